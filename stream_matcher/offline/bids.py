@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_matcher.offline.offer import MIXING, STEP, Offer, Offers
+from stream_matcher.offline.offer import Offer, Offers, mix
 from stream_matcher.offline.stock import Bundle
 
 
@@ -108,13 +108,9 @@ class Bids:
         counts = np.array(self._counts, dtype=np.int64)
         arrivals = np.repeat(np.arange(len(counts)), counts)
         positions = np.arange(len(arrivals)) - (np.cumsum(counts) - counts)[arrivals]
-        ranks = np.array(self._keys, dtype=np.uint64)[arrivals]
-        ranks += (positions + 1).astype(np.uint64) * np.uint64(STEP)
-        for shift, factor in MIXING:
-            ranks = (ranks ^ (ranks >> np.uint64(shift))) * np.uint64(factor)
         return BidTable(
             values=np.array(self._values, dtype=np.float64),
-            ranks=ranks,
+            ranks=mix(np.array(self._keys, dtype=np.uint64)[arrivals], positions.astype(np.uint64)),
             arrivals=arrivals,
             owners=self._owners(arrivals),
             starts=np.concatenate(([0], np.cumsum(np.array(self._sizes, dtype=np.int64)))),

@@ -6,23 +6,27 @@ first, where the rank is a seeded hash of the arrival's id and the bid's positio
 
 from array import array
 from itertools import accumulate
+from typing import TypeVar
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from stream_matcher.offline.stock import Bundle
 
 # The constants of SplitMix64. Recorded streams replay differently if they change.
-STEP = 0x9E3779B97F4A7C15
-MIXING = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
+_STEP, _FIRST_FACTOR, _SECOND_FACTOR = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 _MASK = 2**64 - 1
 
+_Bits = TypeVar("_Bits", int, NDArray[np.uint64])
 
-def mix(key: int, position: int) -> int:
-    """The `position`-th of the 64-bit random numbers that `key` stands for."""
-    bits = (key + (position + 1) * STEP) & _MASK
-    for shift, factor in MIXING:
-        bits = ((bits ^ (bits >> shift)) * factor) & _MASK
-    return bits
+
+def mix(key: _Bits, position: _Bits) -> _Bits:
+    """The `position`-th of the 64-bit random numbers that `key` stands for. It takes arrays too."""
+    bits = (key + (position + 1) * _STEP) & _MASK
+    bits = ((bits ^ (bits >> 30)) * _FIRST_FACTOR) & _MASK
+    bits = ((bits ^ (bits >> 27)) * _SECOND_FACTOR) & _MASK
+    return bits ^ (bits >> 31)
 
 
 class Offer(msgspec.Struct, gc=False):

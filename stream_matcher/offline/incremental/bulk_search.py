@@ -6,8 +6,6 @@ chain. Exact weights choose among those, so the chain is the very one that `Loca
 
 import math
 from array import array
-from bisect import bisect_left, bisect_right
-from collections import deque
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -22,6 +20,10 @@ _SPARE_NODES = 64
 
 _Floats = NDArray[np.float64]
 _Indices = NDArray[np.intp]
+
+
+def _least(numbers: _Floats) -> float:
+    return float(numbers[numbers.argmin()])  # `min` takes several times as long.
 
 
 class BulkSearch:
@@ -95,38 +97,41 @@ class BulkSearch:
             self._with_room = self._with_room[self._with_room != end]
         return chain
 
-    def _shortlist(self) -> tuple[_Indices, _Indices]:
-        """The owner and the slot of each move that may be in the best chain. Also raises the prices."""
+    def _shortlist(self) -> tuple[list[int], _Indices, _Indices]:
+        """The slots where the best chain may end, and the owner and slot of each move that may be in it.
+
+        Also raises the prices.
+        """
         # These views must not outlive the call: an array cannot grow while it has one.
         all_slots, starts, held, node = map(np.asarray, (self._slots, self._starts, self._held, self._node))
         price = self._price
         regret = price.take(all_slots, mode="clip")
         regret -= self._values
         utility = self._held_value - price[held]
-        utility[-1] = most = -float(regret[starts[-2] :].min())
+        utility[-1] = most = -_least(regret[starts[-2] :])
         regret += utility.repeat(self._counts)
         # No chain has more moves than there are slots. Each is off by a few roundings, and by at most the
         # largest negative regret, which only rounding can cause and which is searched as zero.
-        error = 2 * len(price) * (max(0.0, -float(regret.min())) + 8 * math.ulp(self._largest))
+        error = 2 * len(price) * (max(0.0, -_least(regret)) + 8 * math.ulp(self._largest))
         # Most bids are too far from winning to matter, so try first without them.
         for limit in (2 * self._reach + error, 6 * self._reach + error, most + 2 * error):
             (bids,) = (regret <= limit).nonzero()
-            costs, slots, firsts = regret[bids], all_slots[bids], bids.searchsorted(starts)
-            distance = self._distances(np.maximum(costs, 0, out=costs), node[slots], firsts, limit)
-            shortest = float(distance[self._with_room].min())
+            costs, slots = regret.take(bids, mode="clip"), all_slots.take(bids, mode="clip")
+            firsts, targets = bids.searchsorted(starts), node.take(slots, mode="clip")
+            distance = self._distances(np.maximum(costs, 0, out=costs), targets, firsts, limit)
+            shortest = _least(to_room := distance[self._with_room])
             if shortest + error <= limit:
                 break
         self._reach += (shortest - self._reach) / 8
         to_slot = np.minimum(distance.take(node), shortest)
         price += shortest - to_slot
-        self.steps = STEPS_A_BID * self._counts[-1] + 3 * STEPS_A_SLOT * int(
-            np.count_nonzero(to_slot < shortest)
-        )
+        settled = len((to_slot < shortest).nonzero()[0])
+        self.steps = STEPS_A_BID * self._counts[-1] + 3 * STEPS_A_SLOT * settled
         costs += distance[len(price) :].repeat(firsts[1:] - firsts[:-1])
-        (close,) = (costs <= (to_slot + error)[slots]).nonzero()
+        (close,) = (costs <= (to_slot + error).take(slots, mode="clip")).nonzero()
         owners, slots = firsts.searchsorted(close, side="right") - 1, slots[close]
-        moving = slots != held[owners]
-        return owners[moving], slots[moving]
+        (moving,) = (slots != held[owners]).nonzero()
+        return self._with_room[to_room <= shortest + error].tolist(), owners[moving], slots[moving]
 
     def _distances(self, costs: _Floats, targets: _Indices, firsts: _Indices, limit: float) -> _Floats:
         """From the last owner to each node. Owner i leads to `targets[firsts[i] : firsts[i + 1]]`."""
@@ -149,32 +154,32 @@ class BulkSearch:
         distance: _Floats = dijkstra(graph, indices=nodes - 1, limit=limit, min_only=True)
         return distance[:nodes]
 
-    def _best_exactly(self, newcomer: Owner, numbers: _Indices, slots: _Indices) -> Chain:
+    def _best_exactly(self, newcomer: Owner, ends: list[int], numbers: _Indices, slots: _Indices) -> Chain:
         """Bellman and Ford's method, backwards from the slots with room."""
-        slots[slots == self._nowhere] = NOWHERE
-        order = slots.argsort()
-        targets, movers = slots[order].tolist(), numbers[order].tolist()
+        # The moves into a slot are `movers[starts[slot] : stops[slot]]`. Few are read, so they stay arrays.
+        movers = numbers[slots.astype(np.min_scalar_type(self._nowhere)).argsort(kind="stable")].data
+        counts = np.bincount(slots, minlength=len(self._price))
+        totals = counts.cumsum()
+        starts, stops, owners = (totals - counts).data, totals.data, self._owners
         # What it is worth to make room in each slot, and by which move.
-        gains = dict.fromkeys(filter(self._room.__getitem__, targets), 0)
+        gains = {NOWHERE if end == self._nowhere else end: 0 for end in ends}
         leaves: dict[int, tuple[Owner, int]] = {}
         best, first, steps = 0, NOWHERE, 0
-        queue, queued = deque(gains), set(gains)
-        while queue:
-            target = queue.popleft()
-            queued.remove(target)
-            for number in movers[bisect_left(targets, target) : bisect_right(targets, target)]:
-                owner = self._owners[number]
-                slot = owner.slot
+        queue = [*gains.items()]
+        for target, gain_there in queue:
+            if gain_there is not gains[target]:  # A better way is further on in the queue.
+                continue
+            for number in movers[starts[target] : stops[target]]:
+                owner = owners[number]
+                slot, weights = owner.slot, owner.weights
                 steps += 1
-                gain = gains[target] + owner.weight(target) - owner.weight(slot)
+                gain = gain_there + weights[target] - weights[slot]
                 if owner is newcomer:
                     if gain > best:
                         best, first = gain, target
                 elif slot not in gains or gain > gains[slot]:
                     gains[slot], leaves[slot] = gain, (owner, target)
-                    if slot not in queued:
-                        queued.add(slot)
-                        queue.append(slot)
+                    queue.append((slot, gain))
         self.tie_steps = 2 * steps
         chain = [(newcomer, first)] if best else []
         while chain and not self._room[chain[-1][1]]:

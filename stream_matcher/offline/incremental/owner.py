@@ -15,8 +15,29 @@ Chain = list[tuple["Owner", int]]
 """Owners, each with the slot that it moves to. Each makes room for the one before it."""
 
 
+class _Weights(dict[int, int]):
+    """By slot, each worked out on first use. Sums compare by exact total value, and then by total rank.
+
+    So the optimum is unique, and neither rounding nor the order of arrival has a say in it.
+    """
+
+    __slots__ = ("_offer", "_positions")
+
+    def __init__(self, offer: Offer, positions: dict[int, int]) -> None:
+        self._offer, self._positions = offer, positions
+        self[NOWHERE] = 0
+
+    def __missing__(self, slot: int) -> int:
+        offer, position = self._offer, self._positions[slot]
+        numerator, denominator = offer.values[position].as_integer_ratio()
+        self[slot] = weight = numerator << (_WEIGHT_BITS - denominator.bit_length()) | mix(
+            offer.key, position
+        )
+        return weight
+
+
 class Owner:
-    __slots__ = ("_weights", "first_row", "offer", "positions", "slot")
+    __slots__ = ("first_row", "offer", "positions", "slot", "weights")
 
     def __init__(self, offer: Offer, first_row: int) -> None:
         self.offer = offer
@@ -24,7 +45,7 @@ class Owner:
         self.positions: dict[int, int] = {}
         """Its best bid for each slot."""
         self.slot = NOWHERE
-        self._weights = {NOWHERE: 0}
+        self.weights = _Weights(offer, self.positions)
 
     @classmethod
     def all_of(cls, offer: Offer, first_row: int = 0) -> list[Owner]:
@@ -40,22 +61,12 @@ class Owner:
     def row(self, slot: int) -> int:
         return self.first_row + self.positions[slot]
 
-    def weight(self, slot: int) -> int:
-        """Sums of weights compare by their exact total value, and then by their total rank.
-
-        So the optimum is unique, and neither rounding nor the order of arrival has a say in it.
-        """
-        weight = self._weights.get(slot)
-        if weight is None:
-            offer, position = self.offer, self.positions[slot]
-            numerator, denominator = offer.values[position].as_integer_ratio()
-            weight = numerator << (_WEIGHT_BITS - denominator.bit_length()) | mix(offer.key, position)
-            self._weights[slot] = weight
-        return weight
-
     def moves(self) -> list[Move]:
-        held, weight = self.weight(self.slot), self.weight
-        return [(held - weight(slot), slot, self) for slot in (*self.positions, NOWHERE) if slot != self.slot]
+        weights = self.weights
+        held = weights[self.slot]
+        return [
+            (held - weights[slot], slot, self) for slot in (*self.positions, NOWHERE) if slot != self.slot
+        ]
 
 
 Move = tuple[int, int, Owner]
