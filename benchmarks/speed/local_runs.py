@@ -12,6 +12,7 @@ from pathlib import Path
 from benchmarks.speed.kafka_runs import Figures
 from benchmarks.speed.streams import Stream, write
 from stream_matcher.engine.core import Engine
+from stream_matcher.events.columns import Decoded
 from stream_matcher.events.decoding import decode
 from tests.harness.workers import COMMAND, environment
 
@@ -65,12 +66,12 @@ def one_after_another(instances: int) -> Iterable[bytes]:
 def bytes_held(stream: Stream) -> Figures:
     """For one instance: what is allocated at the end of its sample, and at its own end."""
     cut = next(at for at, answer in enumerate(stream.answers) if at and b'"sampling"' not in answer)
-    engine, events = Engine(), map(decode, stream.events)
-    engine.answer(next(events))
+    engine, events = Engine(), iter(stream.events)
+    engine.answer(decode(next(events)))
 
     def held_after(count: int) -> int:
         for _ in range(0, count, 1000):
-            engine.answer_all(list(islice(events, min(1000, count))))
+            engine.answer_all(Decoded.of(list(islice(events, min(1000, count)))))
             count -= 1000
         gc.collect()
         return tracemalloc.get_traced_memory()[0]

@@ -63,7 +63,7 @@ def command(
     """
     from stream_matcher.engine.core import Engine
     from stream_matcher.files import spreadsheet
-    from stream_matcher.files.reader import read_batches
+    from stream_matcher.files.ahead import batches_with_columns
     from stream_matcher.files.replay import Replay
     from stream_matcher.files.shelf import DiskShelf
     from stream_matcher.files.source import Source
@@ -73,13 +73,14 @@ def command(
     with (
         Source(file) as source,
         closing(DiskShelf()) as shelf,
+        closing(batches_with_columns(source)) as batches,
         ProgressBar("Replaying", wanted=not sys.stdout.isatty()) as bar,
     ):
         replay, complaints = Replay(Engine(shelf, limits), policy, seed), Complaints(source.name)
         if form == "csv":
             output.write(spreadsheet.HEADER)
-        for batch in read_batches(source):
-            answers, refusals = replay.answer(batch)
+        for batch, columns in batches:
+            answers, refusals = replay.answer(batch, columns)
             output.write(spreadsheet.as_csv(answers) if form == "csv" else b"\n".join(answers) + b"\n")
             output.flush()
             for line, refusal in refusals:

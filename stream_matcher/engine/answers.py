@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from itertools import count
 
 import msgspec
 
-from stream_matcher.engine.ledger import REASONS
-from stream_matcher.events.decoding import PlainArrival
+from stream_matcher.engine.ledger import REASONS, REJECTIONS
+from stream_matcher.events.decoding import PlainArrival, PlainBid
 from stream_matcher.events.outbound import Code, Reason
 
 _encode = msgspec.json.Encoder().encode
-_REJECTIONS = {reason: b'false,"awards":[],"reason":"%b"' % reason.encode() for reason in REASONS}
+_REJECTIONS = [b'false,"awards":[],"reason":"%b"' % reason.encode() for reason in REASONS]
+_NEEDS_ESCAPING = re.compile(rb'[\x00-\x1f"\\]')
 
 
 class Refusal(bytes):
@@ -46,26 +48,30 @@ def opened(instance: str, problem: str, policy: str, ratio: float | None) -> byt
 
 def decision_template(instance: str) -> bytes:
     name = _encode(instance).replace(b"%", b"%%")
-    return b'{"type":"decision","instance":' + name + b',"id":%b,"seq":%d,"accepted":%b}'
+    return b'{"type":"decision","instance":' + name + b',"id":"%b","seq":%d,"accepted":%b}'
+
+
+def acceptance(awards: list[PlainBid]) -> bytes:
+    return b'true,"awards":%b,"reason":"accepted"' % _encode(awards)
 
 
 def decision(template: bytes, arrival: PlainArrival, seq: int, outcome: Reason | list[int]) -> bytes:
     if isinstance(outcome, str):
-        return template % (_encode(arrival.id), seq, _REJECTIONS[outcome])
-    awards = _encode([arrival.bids[position] for position in outcome])
-    return template % (_encode(arrival.id), seq, b'true,"awards":%b,"reason":"accepted"' % awards)
+        return template % (_encode(arrival.id)[1:-1], seq, _REJECTIONS[REJECTIONS[outcome]])
+    awards = [arrival.bids[position] for position in outcome]
+    return template % (_encode(arrival.id)[1:-1], seq, acceptance(awards))
 
 
 def decisions(
-    template: bytes, arrivals: list[PlainArrival], first_seq: int, outcomes: list[Reason | list[int]]
+    template: bytes, ids: list[bytes], first_seq: int, codes: bytearray, acceptances: dict[int, bytes]
 ) -> list[bytes]:
-    """Of the first arrivals, as many as have an outcome."""
-    return [
-        template % (_encode(arrival.id), seq, _REJECTIONS[outcome])
-        if isinstance(outcome, str)
-        else decision(template, arrival, seq, outcome)
-        for seq, arrival, outcome in zip(count(first_seq), arrivals, outcomes, strict=False)
-    ]
+    """Of the first arrivals, as many as have a code. `acceptances` are by place."""
+    endings = [_REJECTIONS[code] for code in codes]
+    for at, ending in acceptances.items():
+        endings[at] = ending
+    if _NEEDS_ESCAPING.search(b"".join(ids)):
+        ids = [_encode(id.decode())[1:-1] for id in ids]
+    return [template % fields for fields in zip(ids, count(first_seq), endings)]
 
 
 def closed(instance: str, arrivals: int, accepted: int, revenue: float) -> bytes:

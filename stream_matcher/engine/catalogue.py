@@ -1,13 +1,18 @@
 """Checks an arrival's bids against its instance's terms, and numbers their slots."""
 
-from itertools import chain
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
 
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.decoding import PlainBid
 from stream_matcher.events.inbound import most_repeated
 from stream_matcher.events.outbound import EventError
-from stream_matcher.offline.offer import Offer, Offers
+from stream_matcher.offline.offer import Offer
 from stream_matcher.offline.stock import Bundle
+
+UNKNOWN = -1
 
 
 class Catalogue:
@@ -15,17 +20,24 @@ class Catalogue:
         self._terms = terms
         self._slots = {name: slot for slot, name in enumerate(terms.slots)}
 
-    def offers(self, arrivals: list[list[PlainBid]], seq: int, keys: list[int]) -> Offers | None:
-        """None unless each arrival has bids, and each bid is for one known slot and names no item."""
-        counts, bids = [*map(len, arrivals)], [*chain.from_iterable(arrivals)]
-        index = self._slots
-        try:
-            slots = [index[name] for bid in bids if bid.item is None for (name,) in (bid.slots,)]
-        except (KeyError, ValueError):
-            return None
-        if len(slots) < len(bids) or 0 in counts:
-            return None
-        return Offers(seq, keys, counts, [bid.value for bid in bids], slots)
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self._slots)
+
+    @cached_property
+    def _by_hash(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The hashes in order, and their slots. A last entry keeps every search within bounds."""
+        hashes = np.array([*map(hash, self._slots), np.iinfo(np.int64).max])
+        order = hashes.argsort(kind="stable")
+        hashes = hashes[order]
+        order[:-1][hashes[:-1] == hashes[1:]] = order[-1] = UNKNOWN
+        return hashes, order
+
+    def slots_of(self, hashes: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Each slot's number, by the `hash` of its name. `UNKNOWN` where only the name itself can tell."""
+        known, slots = self._by_hash
+        places = known.searchsorted(hashes)
+        return np.where(known[places] == hashes, slots[places], UNKNOWN)
 
     def offer(self, bids: list[PlainBid], seq: int, key: int) -> Offer:
         """Raises `EventError` for bids that the instance cannot take."""

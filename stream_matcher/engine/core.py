@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Sequence
+from bisect import bisect_left
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import pairwise
 
 from stream_matcher.engine import journal
 from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.archive import Archive, Shelf
-from stream_matcher.engine.instance import Instance, Summary
+from stream_matcher.engine.instance import Instance, Irregular, Summary
 from stream_matcher.engine.journal import Entry
 from stream_matcher.engine.terms import Terms
+from stream_matcher.events.columns import SHORTEST_RUN, Columns, Decoded
 from stream_matcher.events.decoding import Event, Invalid, PlainArrival
 from stream_matcher.events.inbound import Close, Open
 from stream_matcher.events.limits import Limits
 from stream_matcher.events.outbound import EventError
-
-# Below this, setting up a run costs more than it saves.
-_SHORTEST_RUN = 8
 
 
 @dataclass
@@ -62,31 +59,39 @@ class Engine:
         except EventError as error:
             return Refusal.of(event.instance, None, error.code, error.message)
 
-    def answer_all(self, events: Sequence[Event]) -> list[bytes]:
+    def answer_all(self, batch: Decoded) -> list[bytes]:
         """What `answer` would give for each in turn. It is quicker, as it takes an instance at a time."""
-        answers = [b""] * len(events)
-        runs: defaultdict[str | None, list[int]] = defaultdict(list)
-        for at, event in enumerate(events):
-            if type(event) is PlainArrival:
-                runs[event.instance].append(at)
-            elif isinstance(event, Invalid):
-                answers[at] = self.answer(event)
-            else:
-                self._answer_run(events, runs.pop(event.instance, []), answers)
-                answers[at] = self.answer(event)
-        for run in runs.values():
-            self._answer_run(events, run, answers)
+        columns = batch.columns
+        if columns is None:
+            return [*map(self.answer, batch.others.values())]
+        answers, places, waiting = [b""] * len(batch.records), columns.places, dict(columns.rows)
+
+        def answer_rows(name: str, rows: range) -> None:
+            given = self._answer_run(batch, columns, name, rows)
+            for place, answer in zip(places[rows.start : rows.stop], given, strict=True):
+                answers[place] = answer
+
+        for place, event in batch.others.items():
+            if (name := event.instance) is not None and (rows := waiting.get(name)):
+                later = bisect_left(places, place, rows.start, rows.stop)
+                answer_rows(name, range(rows.start, later))
+                waiting[name] = range(later, rows.stop)
+            answers[place] = self.answer(event)
+        for name, rows in waiting.items():
+            answer_rows(name, rows)
         return answers
 
-    def _answer_run(self, events: Sequence[Any], run: list[int], answers: list[bytes]) -> None:
-        """`run` holds the positions of one instance's arrivals."""
-        arrivals: list[PlainArrival] = [events[at] for at in run]
-        given = []
-        if len(run) >= _SHORTEST_RUN and (name := arrivals[0].instance) in self.open_instances:
-            given = self._addressed(name).arrive_all(arrivals, self._limits.arrivals_per_instance)
-        given += map(self.answer, arrivals[len(given) :])
-        for at, answer in zip(run, given, strict=True):
-            answers[at] = answer
+    def _answer_run(self, batch: Decoded, columns: Columns, name: str, rows: range) -> list[bytes]:
+        given: list[bytes] = []
+        if len(rows) >= SHORTEST_RUN and name in self.open_instances:
+            run = columns.arrivals.part(rows.start, rows.stop)
+            try:
+                given = self._addressed(name).arrive_all(run, self._limits.arrivals_per_instance)
+            except Irregular as irregular:
+                cuts = sorted({0, len(rows)}.union(*[(at, at + 1) for at in irregular.places]))
+                for start, stop in pairwise(cuts):
+                    given += self._answer_run(batch, columns, name, rows[start:stop])
+        return given + [self.answer(batch.event(columns.places[row])) for row in rows[len(given) :]]
 
     def find(self, name: str) -> Instance | None:
         return self.open_instances.get(name) or self.archive.get(name)

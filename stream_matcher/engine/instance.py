@@ -18,20 +18,23 @@ from itertools import repeat
 from typing import Literal
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest
 
 from stream_matcher.engine import answers
-from stream_matcher.engine.catalogue import Catalogue
+from stream_matcher.engine.catalogue import UNKNOWN, Catalogue
 from stream_matcher.engine.ledger import REJECTIONS, Ledger
 from stream_matcher.engine.seller import Seller
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.decoding import PlainArrival
-from stream_matcher.events.outbound import EventError, Reason
-from stream_matcher.offline.offer import Offer
+from stream_matcher.events.columns import Arrivals
+from stream_matcher.events.decoding import PlainArrival, PlainBid, pack_bids
+from stream_matcher.events.outbound import EventError
+from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.policies.memory import Memory
 
 logger = logging.getLogger(__name__)
-_pack = msgspec.msgpack.Encoder().encode
+_UNDECIDED = 255
 
 Phase = Literal["sampling", "selling", "failed", "closed"]
 CLOSED = "_closed"
@@ -54,6 +57,17 @@ class Summary(msgspec.Struct, frozen=True, gc=False):
     """The most that `slots_sold` can be."""
     progress: float | None
     """The share of the expected arrivals, or of the window, that has passed."""
+
+
+class Irregular(Exception):
+    """A run holds arrivals that must be taken singly, such as retries."""
+
+    def __init__(self, places: list[int]) -> None:
+        self.places = places
+
+
+def _hashes(ids: list[bytes], seed: int) -> NDArray[np.uint64]:
+    return np.fromiter(map(xxh3_64_intdigest, ids, repeat(seed)), np.uint64, len(ids))
 
 
 class Instance:
@@ -114,7 +128,7 @@ class Instance:
     def arrive(self, arrival: PlainArrival, most_arrivals: int) -> bytes:
         ledger, seller, id_bytes = self.ledger, self.seller, arrival.id.encode()
         key, check = xxh3_64_intdigest(id_bytes, self._seed), xxh3_64_intdigest(id_bytes, self._check_seed)
-        bids = xxh3_64_intdigest(_pack(arrival.bids))
+        bids = xxh3_64_intdigest(pack_bids(arrival.bids))
         if seq := ledger.find(key, check):
             return self._arrive_again(arrival, seq, bids)
         if seller is None:
@@ -126,7 +140,11 @@ class Instance:
                 "limit_exceeded", f"instance: already holds {ledger.arrivals} arrivals, the limit"
             )
         offer = self._catalogue.offer(arrival.bids, ledger.arrivals + 1, key)
-        in_time = self.terms.window is None or self._place_in(self.terms.window, arrival, offer)
+        in_time = True
+        if self.terms.window is not None:
+            if arrival.time is None:
+                raise EventError("invalid_event", "time: required, because this instance has a window")
+            in_time = self._place_in(self.terms.window, arrival.time.timestamp(), offer)
         try:
             outcome = seller.sell(offer) if in_time else "after_window"
             ledger.record(offer, check, bids, outcome)
@@ -136,38 +154,55 @@ class Instance:
             raise self._stop(error) from error
         return answers.decision(self._template, arrival, offer.seq, outcome)
 
-    def arrive_all(self, arrivals: list[PlainArrival], most_arrivals: int) -> list[bytes]:
-        """What `arrive` would answer, in half the time, for a run of new and valid single-slot arrivals.
+    def arrive_all(self, run: Arrivals, most_arrivals: int) -> list[bytes]:
+        """What `arrive` would answer, several times sooner. Raises `Irregular`, having changed nothing.
 
-        For any other run it answers none, and it stops after an arrival on which the policy fails.
+        It answers none where the instance takes no runs, and stops after one on which the policy fails.
         """
-        ledger, seller, first_seq = self.ledger, self.seller, self.ledger.arrivals + 1
-        if seller is None or not self.terms.takes_runs or ledger.arrivals + len(arrivals) > most_arrivals:
+        ledger, seller = self.ledger, self.seller
+        if seller is None or self.terms.problem == "forest" or ledger.arrivals + len(run) > most_arrivals:
             return []
-        ids, bids = [arrival.id.encode() for arrival in arrivals], [arrival.bids for arrival in arrivals]
-        keys = [*map(xxh3_64_intdigest, ids, repeat(self._seed))]
-        offers = self._catalogue.offers(bids, first_seq, keys)
-        if offers is None or not ledger.admit(keys):
-            return []
-        outcomes: list[Reason | list[int]] = []
-        codes, failure = [], []
+        slots = self._catalogue.slots_of(run.slots)
+        offers = Offers(ledger.arrivals + 1, _hashes(run.ids, self._seed), run.starts, run.values, slots)
+        odd = offers.best(slots == UNKNOWN)
+        if self.terms.window is not None:
+            odd |= np.isnan(run.times)
+        if places := odd.nonzero()[0].tolist() or ledger.admit(offers.keys):
+            raise Irregular(places)
+        codes, acceptances, failure = bytearray(), dict[int, bytes](), []
         try:
-            for at, reason in enumerate(seller.policy.screen(offers)):
-                if reason is None:
-                    outcome = seller.sell(offer := offers[at])
-                    codes.append(ledger.code(offer, outcome))
-                    outcomes.append(outcome)
-                else:
-                    codes.append(REJECTIONS[reason])
-                    outcomes.append(reason)
+            while len(codes) < len(run):
+                self._sell_next(seller, offers, run.times, codes, acceptances)
         except MemoryError:
             raise
         except Exception as error:
             stop = self._stop(error)
-            failure = [answers.Refusal.of(self.name, arrivals[len(codes)].id, stop.code, stop.message)]
-        checks = [*map(xxh3_64_intdigest, ids, repeat(self._check_seed))]
-        ledger.record_all(checks, [*map(xxh3_64_intdigest, map(_pack, bids))], codes)
-        return [*answers.decisions(self._template, arrivals, first_seq, outcomes), *failure]
+            failure = [answers.Refusal.of(self.name, run.ids[len(codes)].decode(), stop.code, stop.message)]
+        ledger.record_all(_hashes(run.ids, self._check_seed), run.fingerprints, codes)
+        return answers.decisions(self._template, run.ids, offers.seq, codes, acceptances) + failure
+
+    def _sell_next(
+        self,
+        seller: Seller,
+        offers: Offers,
+        times: NDArray[np.float64],
+        codes: bytearray,
+        acceptances: dict[int, bytes],
+    ) -> None:
+        """Decide as many more as the policy screens at once. If it fails, `codes` ends just before."""
+        first, window, names = len(codes), self.terms.window, self._catalogue.names
+        reasons = seller.screen(offers.part(first, len(offers)))
+        screened = bytes([_UNDECIDED if reason is None else REJECTIONS[reason] for reason in reasons])
+        waiting = [at for at, code in enumerate(screened, first) if code == _UNDECIDED]
+        for at, offer in zip(waiting, offers.each(waiting), strict=True):
+            codes += screened[len(codes) - first : at - first]
+            in_time = window is None or self._place_in(window, float(times[at]), offer)
+            outcome = seller.sell(offer) if in_time else "after_window"
+            codes.append(self.ledger.code(offer, outcome))
+            if not isinstance(outcome, str):
+                awards = [PlainBid((names[offer.bundles[won][0]],), offer.values[won]) for won in outcome]
+                acceptances[at] = answers.acceptance(awards)
+        codes += screened[len(codes) - first :]
 
     def _arrive_again(self, arrival: PlainArrival, seq: int, bids: int) -> bytes:
         outcome = self.ledger.outcome(seq, bids)
@@ -175,12 +210,10 @@ class Instance:
             raise EventError("id_conflict", f"id: arrival {seq} had this id, with other bids")
         return answers.duplicate(answers.decision(self._template, arrival, seq, outcome))
 
-    def _place_in(self, window: tuple[float, float], arrival: PlainArrival, offer: Offer) -> bool:
+    def _place_in(self, window: tuple[float, float], time: float, offer: Offer) -> bool:
         """A time past the end does not move the clock, so one wild timestamp cannot end the sample."""
-        if arrival.time is None:
-            raise EventError("invalid_event", "time: required, because this instance has a window")
         start, end = window
-        progress = (arrival.time.timestamp() - start) / max(end - start, 1e-6)
+        progress = (time - start) / max(end - start, 1e-6)
         if self._progress < progress <= 1:
             self._progress = progress
             self.memory.replace("_progress", "d", (progress,))

@@ -8,7 +8,11 @@ from __future__ import annotations
 
 from array import array
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
 
 from stream_matcher.events.outbound import Reason
 from stream_matcher.offline.offer import Offer
@@ -18,6 +22,7 @@ REASONS: tuple[Reason, ...] = get_args(Reason)
 _CODES = {reason: code for code, reason in enumerate(REASONS)}
 _ACCEPTED = _CODES["accepted"]
 REJECTIONS = {reason: code for reason, code in _CODES.items() if code != _ACCEPTED}
+_FEW_KEYS = 64
 
 
 class Ledger:
@@ -36,13 +41,25 @@ class Ledger:
         self._index(self.arrivals)
 
     def _index(self, arrivals: int) -> None:
-        """An open-addressed table of seqs: a dict would take over 100 bytes an arrival."""
+        """An open-addressed table of seqs, at most half full: a dict would take over 100 bytes an arrival."""
         size = max(16, 1 << (3 * arrivals).bit_length())
-        self._table = table = array("I", [0]) * size
-        self._mask = mask = size - 1
-        self._room = size * 2 // 3
-        for seq, key in enumerate(self._keys, 1):
-            cell = key & mask
+        self._table = array("I", [0]) * size
+        self._mask = size - 1
+        self._room = size // 2
+        if len(self._keys) < _FEW_KEYS:
+            self._enter(range(1, len(self._keys) + 1))
+            return
+        homes = (np.array(self._keys) & self._mask).astype(np.int64)
+        order, steps = homes.argsort(), np.arange(len(homes))
+        # In the order of their homes, each takes its home or else the cell after the last one taken.
+        cells = np.maximum.accumulate(homes[order] - steps) + steps
+        np.asarray(self._table)[cells[cells < size]] = order[cells < size] + 1
+        self._enter((order[cells >= size] + 1).tolist())
+
+    def _enter(self, seqs: Iterable[int]) -> None:
+        table, mask = self._table, self._mask
+        for seq in seqs:
+            cell = self._keys[seq - 1] & mask
             while table[cell]:
                 cell = (cell + 1) & mask
             table[cell] = seq
@@ -79,38 +96,43 @@ class Ledger:
             self.revenue += offer.values[position]
         return _ACCEPTED
 
-    def admit(self, keys: list[int]) -> bool:
-        """Enter a run of ids, for `record_all` to complete. If any may be a retry, enter none."""
+    def admit(self, keys: NDArray[np.uint64]) -> list[int]:
+        """Enter a run of ids for `record_all`. If some may be retries, enter none and give their places."""
         if self.arrivals + len(keys) > self._room:
             self._index(self.arrivals + len(keys))
+        first = self.arrivals + 1
+        self._keys.frombytes(keys.tobytes())
+        # Most find their home cell free, and NumPy enters those.
+        cells, homes = np.asarray(self._table), (keys & self._mask).astype(np.intp)
+        seqs = np.arange(first, first + len(keys), dtype=np.uint32)
+        (free,) = (cells[homes] == 0).nonzero()
+        cells[taken_homes := homes[free]] = seqs[free]
+        (crowded,) = (cells[homes] != seqs).nonzero()
         table, mask, known = self._table, self._mask, self._keys
-        known.fromlist(keys)
-        for seq, key in enumerate(keys, self.arrivals + 1):
+        taken, repeats = [], []
+        for at, key in zip(crowded.tolist(), keys[crowded].tolist(), strict=True):
             cell = key & mask
-            while other := table[cell]:
-                if known[other - 1] == key:
-                    self._withdraw(last=seq - 1)
-                    return False
+            while (other := table[cell]) and known[other - 1] != key:
                 cell = (cell + 1) & mask
-            table[cell] = seq
-        return True
+            if other:
+                repeats.append(at)
+            else:
+                table[cell] = first + at
+                taken.append(cell)
+        if repeats:
+            cells[taken_homes] = cells[taken] = 0
+            del known[self.arrivals :]
+        return repeats
 
-    def record_all(self, checks: list[int], bids: list[int], codes: list[int]) -> None:
+    def record_all(self, checks: NDArray[np.uint64], bids: NDArray[np.uint64], codes: bytearray) -> None:
         """Admitted ids beyond those that have a code are withdrawn."""
-        self._reasons.fromlist(codes)
-        self._checks.fromlist(checks[: len(codes)])
-        self._bids.fromlist(bids[: len(codes)])
+        self._reasons.frombytes(codes)
+        self._checks.frombytes(checks[: len(codes)].tobytes())
+        self._bids.frombytes(bids[: len(codes)].tobytes())
         self.arrivals += len(codes)
-        self._withdraw(last=len(self._keys))
-
-    def _withdraw(self, last: int) -> None:
-        """These were the last to enter the table, so no other search passes through their cells."""
-        for seq in range(last, self.arrivals, -1):
-            cell = self._keys[seq - 1] & self._mask
-            while self._table[cell] != seq:
-                cell = (cell + 1) & self._mask
-            self._table[cell] = 0
-        del self._keys[self.arrivals :]
+        if self.arrivals < len(self._keys):
+            del self._keys[self.arrivals :]
+            self._index(self.arrivals)
 
     def outcome(self, seq: int, bids: int) -> Reason | list[int] | None:
         """What arrival `seq` was told, or None if it made other bids than these."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.outbound import Reason
-from stream_matcher.offline.offer import Offer
+from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.offline.stock import new_stock
 from stream_matcher.policies.coins import Coins
 from stream_matcher.policies.market import Market
@@ -38,6 +38,11 @@ class Seller:
         self.policy = rule(market, rule.params_type.model_validate(terms.params), memory or Memory())
         self.competitive_ratio = self.policy.competitive_ratio() if terms.keeps_proofs else None
         self._reserves = terms.by_slot(terms.reserves)
+        self._screens = terms.reserves is None and terms.window is None
+
+    def screen(self, offers: Offers) -> list[Reason | None]:
+        """For the first one or more of a run: the reason to reject it, or None if it needs `sell`."""
+        return self.policy.screen(offers) if self._screens else [None] * len(offers)
 
     def sell(self, offer: Offer) -> Reason | list[int]:
         """The positions of the bids that won, or the reason why none did."""

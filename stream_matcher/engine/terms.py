@@ -54,11 +54,6 @@ class Terms(msgspec.Struct, frozen=True, omit_defaults=True):
         """The proofs assume a known count, and prices that come from the sample alone."""
         return self.window is None and self.reserves is None and self.prices is None
 
-    @property
-    def takes_runs(self) -> bool:
-        """Whether arrivals can be checked in bulk, with nothing to work out for each."""
-        return self.max_bundle == 1 and self.window is None and self.reserves is None
-
     def by_slot(self, amounts: dict[str, float] | None) -> list[float] | None:
         return None if amounts is None else [amounts.get(name, 0.0) for name in self.slots]
 

@@ -16,21 +16,25 @@ from stream_matcher.events.fields import Instant, as_name
 from stream_matcher.events.inbound import EVENTS_IN, Arrival, Close, Open, RepeatedKeys
 from stream_matcher.events.outbound import Code, EventError
 
-_Name = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.MAX_NAME_LENGTH)]
+PlainName = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.MAX_NAME_LENGTH)]
+PlainValue = Annotated[float, msgspec.Meta(ge=0, le=limits.MAX_VALUE)]
+
+pack_bids = msgspec.msgpack.Encoder().encode
+"""An arrival's fingerprint is the hash of these bytes. Journals hold it, so they must never change."""
 
 
 class PlainBid(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
-    slots: Annotated[tuple[_Name, ...], msgspec.Meta(min_length=1, max_length=limits.MAX_BUNDLE)]
-    value: Annotated[float, msgspec.Meta(ge=0, le=limits.MAX_VALUE)]
-    item: _Name | None = None
+    slots: Annotated[tuple[PlainName, ...], msgspec.Meta(min_length=1, max_length=limits.MAX_BUNDLE)]
+    value: PlainValue
+    item: PlainName | None = None
 
 
 class PlainArrival(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
     """A valid `Arrival`, in the form that is quickest to make and to read."""
 
     type: Literal["arrival"]
-    instance: _Name
-    id: _Name
+    instance: PlainName
+    id: PlainName
     bids: Annotated[list[PlainBid], msgspec.Meta(max_length=limits.MAX_BIDS)]
     time: Instant | None = None
 

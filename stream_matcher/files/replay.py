@@ -8,7 +8,8 @@ from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.core import Engine
 from stream_matcher.engine.instance import Summary
 from stream_matcher.engine.terms import overridden
-from stream_matcher.events.decoding import Invalid, decode
+from stream_matcher.events.columns import Columns, Decoded
+from stream_matcher.events.decoding import Invalid
 from stream_matcher.events.inbound import Open
 from stream_matcher.files.records import Batch, Recorded, event_of
 
@@ -63,19 +64,22 @@ class Replay:
         self._policy, self._seed = policy, seed
         self._tally = Tally()
 
-    def answer(self, batch: Batch) -> Answers:
+    def answer(self, batch: Batch, columns: Columns | None) -> Answers:
         """The worker's answers, but for the `line` in the error of a line that is no event."""
-        events = list(map(decode, batch.records))
+        decoded = Decoded(batch.records, columns)
         if self._policy is not None or self._seed is not None:
-            events = [
-                overridden(event, self._policy, self._seed) if type(event) is Open else event
-                for event in events
-            ]
-        answers = self._engine.answer_all(events)
+            for at, event in decoded.others.items():
+                if type(event) is Open:
+                    decoded.others[at] = overridden(event, self._policy, self._seed)
+        answers = self._engine.answer_all(decoded)
 
         refusals = []
         for at in [at for at, answer in enumerate(answers) if type(answer) is Refusal]:
-            line, record, invalid = batch.lines[at], batch.records[at], isinstance(events[at], Invalid)
+            line, record, invalid = (
+                batch.lines[at],
+                batch.records[at],
+                isinstance(decoded.others.get(at), Invalid),
+            )
             # A part of the file that could not be read carries its own cause.
             refusal = answers[at] if record else self._engine.answer(event_of(record))
             assert isinstance(refusal, Refusal)

@@ -15,6 +15,16 @@ from stream_matcher.offline.offer import Offer, Offers, mix
 from stream_matcher.offline.stock import Bundle
 
 
+def spans(starts: NDArray[np.int64], sizes: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Several ranges, end to end.
+
+    >>> spans(np.array([7, 2]), np.array([2, 3])).tolist()
+    [7, 8, 2, 3, 4]
+    """
+    joined: NDArray[np.int64] = np.repeat(starts - (sizes.cumsum() - sizes), sizes) + np.arange(sizes.sum())
+    return joined
+
+
 @dataclass(frozen=True)
 class BidTable:
     """One row a bid, in the order of arrival."""
@@ -40,13 +50,15 @@ class BidTable:
             return [*zip(self.slots[rows].tolist())]
         return [*map(self.bundle, rows)]
 
-    def best_first(self) -> NDArray[np.intp]:
+    def best_first(self, rows: NDArray[np.intp] | None = None) -> NDArray[np.intp]:
+        """These rows, or all."""
+        rows = np.arange(len(self)) if rows is None else rows
         # As np.lexsort would, in a quarter of the time: these sorts are vectorised, and its own is not.
-        by_value = np.argsort(self.values)
-        places = np.empty(len(self), dtype=np.int64)
-        places[np.argsort(self.ranks)] = np.arange(len(self))
-        levels = np.cumsum(np.diff(self.values[by_value], prepend=0) != 0)
-        return by_value[np.argsort(levels * len(self) + places[by_value])][::-1]
+        rows = rows[self.ranks[rows].argsort()]
+        by_value = (values := self.values[rows]).argsort()
+        levels = np.cumsum(np.diff(values[by_value], prepend=0) != 0)
+        order: NDArray[np.int64] = np.sort(levels * len(rows) + by_value) % max(len(rows), 1)
+        return rows[order[::-1]]
 
 
 class Bids:
@@ -86,13 +98,30 @@ class Bids:
         self._sizes.fromlist([*map(len, offer.bundles)])
         self._slots.fromlist([*chain.from_iterable(offer.bundles)])
 
-    def add_first(self, count: int, offers: Offers) -> None:
-        bids = offers.starts[count]
-        self._keys.fromlist(offers.keys[:count])
-        self._counts.fromlist(offers.counts[:count])
-        self._values.extend(offers.values[:bids])
-        self._sizes.extend(array("H", [1]) * bids)
-        self._slots.extend(offers.slots[:bids])
+    def add_all(self, offers: Offers) -> None:
+        self._keys.frombytes(offers.keys.tobytes())
+        self._counts.frombytes((offers.starts[1:] - offers.starts[:-1]).astype(np.uint32).tobytes())
+        self._values.frombytes(offers.values.tobytes())
+        self._sizes.extend(array("H", [1]) * len(offers.values))
+        self._slots.frombytes(offers.slots.astype(np.uint32).tobytes())
+
+    def keys(self) -> NDArray[np.uint64]:
+        return np.array(self._keys, dtype=np.uint64)
+
+    def take_over(self, other: Bids, kept: NDArray[np.bool_]) -> None:
+        """Add those of the other's arrivals that are `kept`."""
+        counts, grouped = np.array(other._counts), np.array(other._grouped)
+        by_bid, numbers = kept.repeat(counts), len(self) + kept.cumsum() - 1
+        self._grouped.fromlist(numbers[grouped[kept[grouped]]].tolist())
+        for column, source, wanted in (
+            (self._keys, other._keys, kept),
+            (self._counts, other._counts, kept),
+            (self._values, other._values, by_bid),
+            (self._sizes, other._sizes, by_bid),
+            (self._slots, other._slots, by_bid.repeat(other._sizes)),
+            (self._items, other._items, kept[grouped].repeat(counts[grouped])),
+        ):
+            column.frombytes(np.array(source)[wanted].tobytes())
 
     def __iter__(self) -> Iterator[Offer]:
         """The offers again, numbered from 1."""
@@ -110,7 +139,7 @@ class Bids:
         positions = np.arange(len(arrivals)) - (np.cumsum(counts) - counts)[arrivals]
         return BidTable(
             values=np.array(self._values, dtype=np.float64),
-            ranks=mix(np.array(self._keys, dtype=np.uint64)[arrivals], positions.astype(np.uint64)),
+            ranks=mix(self.keys()[arrivals], positions.astype(np.uint64)),
             arrivals=arrivals,
             owners=self._owners(arrivals),
             starts=np.concatenate(([0], np.cumsum(np.array(self._sizes, dtype=np.int64)))),

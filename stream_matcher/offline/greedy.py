@@ -5,29 +5,36 @@ from collections.abc import Sequence
 import numpy as np
 
 from stream_matcher.offline.bids import BidTable
-from stream_matcher.offline.stock import Stock
 
-_ROWS_A_STEP = 1024
+_FEWEST_ROWS_A_STEP = 256
 
 
 def greedy_matching(table: BidTable, capacity: Sequence[int]) -> list[int]:
-    """The winning rows, best first. Within a factor d + 1 of the optimum (Propositions 2.1 and 3.1)."""
-    stock = Stock(capacity)
-    order = table.best_first()
-    sold_out = np.zeros(len(capacity), dtype=np.bool_)
-    served: set[int] = set()
-    winners = []
-    for start in range(0, len(order), _ROWS_A_STEP):
-        rows = order[start : start + _ROWS_A_STEP]
-        # Most rows of a large sample ask for a slot that has gone, and NumPy drops those in bulk.
-        rows = rows[~sold_out[table.slots[table.starts[rows]]]]
-        owners = table.owners[rows].tolist()
-        for row, owner, bundle in zip(rows.tolist(), owners, table.bundles(rows), strict=True):
-            if owner in served or not stock.fits(bundle):
+    """The winning rows, best first. Within a factor d + 1 of the optimum (Propositions 2.1 and 3.1).
+
+    Most rows of a large sample are never sorted or visited: each step takes the best few that remain,
+    and NumPy then drops all whose owner is served or whose first slot has gone.
+    """
+    left, served, winners = list(capacity), bytearray(int(table.owners.max(initial=0)) + 1), []
+    rows, first_slots = np.arange(len(table)), table.slots[table.starts[:-1]]
+    while len(rows):
+        values = table.values[rows]
+        step = min(len(rows), max(_FEWEST_ROWS_A_STEP, len(rows) // 16, len(capacity) // 2))
+        is_next = values >= np.partition(values, -step)[-step]
+        best, rows = table.best_first(rows[is_next]), rows[~is_next]
+        for row, owner, bundle in zip(
+            best.tolist(), table.owners[best].tolist(), table.bundles(best), strict=True
+        ):
+            if served[owner]:
                 continue
-            stock.take(bundle)
-            served.add(owner)
-            winners.append(row)
             for slot in bundle:
-                sold_out[slot] = not stock.left[slot]
+                if not left[slot]:
+                    break
+            else:
+                for slot in bundle:
+                    left[slot] -= 1
+                served[owner] = True
+                winners.append(row)
+        unserved = np.frombuffer(served, np.uint8)[table.owners[rows]] == 0
+        rows = rows[unserved & np.array(left, dtype=np.bool_)[first_slots[rows]]]
     return winners

@@ -4,8 +4,9 @@ Real bids tie, and the proofs need distinct weights. So bids are ordered by `(va
 first, where the rank is a seeded hash of the arrival's id and the bid's position in it.
 """
 
-from array import array
-from itertools import accumulate
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 import msgspec
@@ -19,6 +20,7 @@ _STEP, _FIRST_FACTOR, _SECOND_FACTOR = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0
 _MASK = 2**64 - 1
 
 _Bits = TypeVar("_Bits", int, NDArray[np.uint64])
+_Number = TypeVar("_Number", bound=np.generic)
 
 
 def mix(key: _Bits, position: _Bits) -> _Bits:
@@ -26,7 +28,7 @@ def mix(key: _Bits, position: _Bits) -> _Bits:
     bits = (key + (position + 1) * _STEP) & _MASK
     bits = ((bits ^ (bits >> 30)) * _FIRST_FACTOR) & _MASK
     bits = ((bits ^ (bits >> 27)) * _SECOND_FACTOR) & _MASK
-    return bits ^ (bits >> 31)
+    return bits ^ (bits >> 31)  # type: ignore[return-value]
 
 
 class Offer(msgspec.Struct, gc=False):
@@ -55,23 +57,41 @@ class Offer(msgspec.Struct, gc=False):
         return sorted(range(len(values)), key=values.__getitem__ if distinct else self.weight, reverse=True)
 
 
-class Offers:
+class Offers(msgspec.Struct, frozen=True):
     """A run of consecutive arrivals whose bids each ask for one slot, with the bids laid end to end."""
 
-    def __init__(self, seq: int, keys: list[int], counts: list[int], values: list[float], slots: list[int]):
-        self.seq = seq
-        """The first arrival's."""
-        self.keys = keys
-        self.counts = counts
-        """Each arrival's number of bids, never 0."""
-        self.starts = list(accumulate(counts, initial=0))
-        self.values = array("d", values)
-        self.slots = array("I", slots)
+    seq: int
+    """The first arrival's."""
+    keys: NDArray[np.uint64]
+    starts: NDArray[np.int64]
+    """Arrival i made the bids from `starts[i]` up to `starts[i + 1]`, and at least one."""
+    values: NDArray[np.float64]
+    slots: NDArray[np.int64]
 
     def __len__(self) -> int:
         return len(self.keys)
 
-    def __getitem__(self, at: int) -> Offer:
-        start, end = self.starts[at], self.starts[at + 1]
-        values, slots = self.values[start:end], self.slots[start:end]
-        return Offer(self.seq + at, self.keys[at], values.tolist(), [*zip(slots)])
+    def part(self, start: int, stop: int) -> Offers:
+        if stop - start == len(self):
+            return self
+        starts = self.starts[start : stop + 1]
+        bids = slice(starts[0], starts[-1])
+        keys = self.keys[start:stop]
+        return Offers(self.seq + start, keys, starts - starts[0], self.values[bids], self.slots[bids])
+
+    def only(self, kept: NDArray[np.bool_]) -> Offers:
+        """Those that are `kept`, as though they had come one after another."""
+        counts = np.diff(self.starts)
+        starts, bids = np.concatenate(([0], counts[kept].cumsum())), kept.repeat(counts)
+        return Offers(self.seq, self.keys[kept], starts, self.values[bids], self.slots[bids])
+
+    def best(self, by_bid: NDArray[_Number]) -> NDArray[_Number]:
+        """The highest for each arrival."""
+        return np.maximum.reduceat(by_bid, self.starts[:-1])
+
+    def each(self, places: Iterable[int]) -> Iterator[Offer]:
+        # A memoryview is quicker to slice than an array, and gives Python's own numbers.
+        keys, starts, values, slots = self.keys.data, self.starts.data, self.values.data, self.slots.data
+        for at in places:
+            bids = slice(starts[at], starts[at + 1])
+            yield Offer(self.seq + at, keys[at], values[bids].tolist(), [*zip(slots[bids])])  # type: ignore[arg-type]

@@ -1,5 +1,6 @@
 """What is left to sell. A bundle is a bid's slots, as positions in the instance's list of slots."""
 
+from array import array
 from collections import Counter
 from collections.abc import Sequence
 from typing import ClassVar
@@ -16,7 +17,7 @@ class Stock:
     refusal: ClassVar[Reason] = "slot_taken"
 
     def __init__(self, capacity: Sequence[int]) -> None:
-        self.left = list(capacity)
+        self.left = array("q", capacity)
 
     def fits(self, bundle: Bundle) -> bool:
         left = self.left

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, Generic, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from stream_matcher.events.outbound import Reason
@@ -13,6 +15,15 @@ from stream_matcher.policies.memory import Memory
 
 Verdict = Reason | Sequence[int]
 """Why the arrival is rejected, or the positions of the bids to award, best first."""
+
+
+_SCREENED = np.array([None, "slot_taken", "below_price"], dtype=object)
+
+
+def screening(below_price: NDArray[np.bool_], slot_taken: NDArray[np.bool_]) -> list[Reason | None]:
+    """What `Policy.screen` returns, from two flags for each arrival. The first outranks the second."""
+    reasons: list[Reason | None] = _SCREENED[np.where(below_price, 2, slot_taken)].tolist()
+    return reasons
 
 
 class Params(BaseModel):
@@ -54,6 +65,7 @@ class Policy(ABC, Generic[ParamsT]):
         """For speed only: reject in bulk those of a run that `decide` would reject whatever is sold.
 
         `decide` is then called for the others, which get None. The outcome must not depend on this.
+        The list may stop short, after one arrival or more. The rest are then screened anew.
         """
         return [None] * len(offers)
 

@@ -1,6 +1,9 @@
 """First come, first served."""
 
-from stream_matcher.offline.offer import Offer
+import numpy as np
+
+from stream_matcher.events.outbound import Reason
+from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.policies.base import Params, Policy, Verdict
 
 
@@ -18,3 +21,7 @@ class Greedy(Policy[Params]):
 
     def decide(self, offer: Offer) -> Verdict:
         return offer.best_first()
+
+    def screen(self, offers: Offers) -> list[Reason | None]:
+        most_left = offers.best(np.asarray(self.market.stock.left)[offers.slots])
+        return [None if left else "slot_taken" for left in most_left.tolist()]

@@ -47,5 +47,5 @@ class Cutoff:
         return offer.progress < self._fraction if self._size is None else offer.seq <= self._size
 
     def samples_of(self, offers: Offers) -> int:
-        """How many of a run fall in the sample. The engine forms no runs under a window."""
+        """How many of a run fall in the sample. The engine screens no run under a window."""
         return max(0, min(len(offers), (self._size or 0) - offers.seq + 1))

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
+from array import array
 from collections.abc import Sequence
-from itertools import accumulate
+from typing import Any
 
-from stream_matcher.offline.bids import BidTable
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_matcher.offline.bids import BidTable, spans
 from stream_matcher.offline.stock import Bundle
 from stream_matcher.policies.memory import Memory
 
 Weight = tuple[float, int]
 
 
+def _column(typecode: str, numbers: NDArray[Any]) -> array[Any]:
+    return array(typecode, numbers.astype(typecode).tobytes())
+
+
 class PriceTable:
     """A slot's priced copies lie side by side, dearest first. Its others cost 0, and are only counted.
 
     `floor[slot]` is the price of the slot's cheapest copy: a bid that beats it meets the slot's price.
+    A bid of just that value needs a rank of `floor_rank[slot]` or more.
     """
 
     def __init__(self, capacity: Sequence[int], memory: Memory) -> None:
@@ -24,11 +32,13 @@ class PriceTable:
         self._ranks = memory.column("price.ranks", "Q")
         self._sales = memory.column("price.sales", "q")
         counts = memory.column("price.counts", "I")
-        self._starts = list(accumulate(counts, initial=0))
-        self._unpriced = [copies - priced for copies, priced in zip(capacity, counts, strict=True)]
-        ends = list(zip(self._unpriced, self._starts[1:], strict=True))
-        self.floor = [0.0 if unpriced else self._values[end - 1] for unpriced, end in ends]
-        self.floor_rank = [-1 if unpriced else self._ranks[end - 1] for unpriced, end in ends]
+        starts = np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
+        unpriced = np.array(capacity) - counts
+        cheapest = np.where(unpriced, 0, starts[1:])
+        self._starts: array[int] = _column("I", starts)
+        self._unpriced = _column("q", unpriced)
+        self.floor = _column("d", np.array(array("d", [0]) + self._values)[cheapest])
+        self.floor_rank = _column("Q", np.array(array("Q", [0]) + self._ranks)[cheapest])
         self._sold = bytearray(len(self._values))
         for copy in self._sales:
             self._mark(copy)
@@ -41,15 +51,13 @@ class PriceTable:
     def from_matching(
         cls, table: BidTable, rows: Sequence[int], capacity: Sequence[int], memory: Memory
     ) -> PriceTable:
-        by_slot: list[list[Weight]] = [[] for _ in capacity]
-        weights = zip(table.values[rows].tolist(), table.ranks[rows].tolist(), strict=True)
-        for bundle, weight in zip(table.bundles(rows), weights, strict=True):
-            for slot in bundle:
-                by_slot[slot].append(weight)
-        copies = [weight for its_weights in by_slot for weight in sorted(its_weights, reverse=True)]
-        memory.replace("price.values", "d", (value for value, _ in copies))
-        memory.replace("price.ranks", "Q", (rank for _, rank in copies))
-        memory.replace("price.counts", "I", map(len, by_slot))
+        winners = table.best_first(np.array(rows, dtype=np.intp))
+        sizes = table.starts[winners + 1] - table.starts[winners]
+        slots = table.slots[spans(table.starts[winners], sizes)]
+        copies = winners.repeat(sizes)[slots.argsort(kind="stable")]
+        memory.replace("price.values", "d", _column("d", table.values[copies]))
+        memory.replace("price.ranks", "Q", _column("Q", table.ranks[copies]))
+        memory.replace("price.counts", "I", _column("I", np.bincount(slots, minlength=len(capacity))))
         return cls(capacity, memory)
 
     def claim(self, bundle: Bundle, weight: Weight, *, or_cheaper: bool) -> bool:
@@ -60,20 +68,26 @@ class PriceTable:
         """
         copies = []
         for slot in bundle:
-            start, end = self._starts[slot], self._starts[slot + 1]
-            copy = bisect_left(range(end), True, lo=start, key=lambda at: self._weight(at) < weight)
+            copy, end = self._first_beaten(slot, weight), self._starts[slot + 1]
             if or_cheaper and (copy := self._sold.find(0, copy, end)) < 0:
                 copy = end
             if self._sold[copy] if copy < end else not self._unpriced[slot]:
                 return False
             copies.append(copy if copy < end else ~slot)
-        self._sales.extend(copies)
+        self._sales.fromlist(copies)
         for copy in copies:
             self._mark(copy)
         return True
 
-    def _weight(self, copy: int) -> Weight:
-        return self._values[copy], self._ranks[copy]
+    def _first_beaten(self, slot: int, weight: Weight) -> int:
+        values, ranks, low, high = self._values, self._ranks, self._starts[slot], self._starts[slot + 1]
+        while low < high:
+            middle = (low + high) // 2
+            if (values[middle], ranks[middle]) < weight:
+                high = middle
+            else:
+                low = middle + 1
+        return low
 
     def _mark(self, copy: int) -> None:
         """A negative `copy` is the complement of a slot, and stands for one of its unpriced copies."""

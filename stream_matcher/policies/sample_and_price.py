@@ -1,18 +1,18 @@
 """SAMPLEANDPRICE: Korula and Pál 2008, §2 and §3."""
 
 import math
+from array import array
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from stream_matcher.events.outbound import Reason
 from stream_matcher.offline.bids import Bids
 from stream_matcher.offline.greedy import greedy_matching
 from stream_matcher.offline.offer import Offer, Offers
-from stream_matcher.policies.base import Params, Policy, Verdict
+from stream_matcher.policies.base import Params, Policy, Verdict, screening
 from stream_matcher.policies.market import Cutoff, Market
 from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.price_table import PriceTable
@@ -49,9 +49,8 @@ class SampleAndPrice(Policy[SampleAndPriceParams]):
         self._table: PriceTable | None = None
         self._floor: Sequence[float] = ()
         self._floor_rank: Sequence[int] = ()
-        self._floor_array: NDArray[np.float64] | None = None
         if market.prices is not None:
-            self._floor, self._floor_rank = market.prices, [-1] * len(market.prices)
+            self._floor, self._floor_rank = array("d", market.prices), bytes(len(market.prices))
         elif PriceTable.is_in(memory):
             self._sell_by(PriceTable(market.capacity, memory))
         else:
@@ -71,17 +70,21 @@ class SampleAndPrice(Policy[SampleAndPriceParams]):
         return (best,) if self._claim(offer, best) else "slot_taken"
 
     def screen(self, offers: Offers) -> list[Reason | None]:
-        reasons: list[Reason | None] = [None] * len(offers)
-        if self._sample is not None:
-            sampled = self._cutoff.samples_of(offers)
-            self._sample.add_first(sampled, offers)
-            reasons[:sampled] = ["sampling"] * sampled
-            return reasons
-        if self._floor_array is None:
-            self._floor_array = np.array(self._floor)
-        margins = np.asarray(offers.values) - self._floor_array[np.asarray(offers.slots)]
-        best_margins = np.maximum.reduceat(margins, offers.starts[:-1])
-        return ["below_price" if below else None for below in (best_margins < 0).tolist()]
+        if self._sample is None:
+            return self._screen_by_price(offers)
+        sampled = self._cutoff.samples_of(offers)
+        if not sampled:
+            return [None]
+        self._sample.add_all(offers.part(0, sampled))
+        return ["sampling"] * sampled
+
+    def _screen_by_price(self, offers: Offers) -> list[Reason | None]:
+        """Whether a bid of just its price beats it turns on ranks, and is left to `decide`."""
+        values, floor = offers.values, np.asarray(self._floor)[offers.slots]
+        at_price = np.where(values >= floor, values, -1)
+        best = offers.best(at_price)
+        may_win = (np.asarray(self.market.stock.left)[offers.slots] > 0) | (values == floor)
+        return screening(best < 0, offers.best(np.where(may_win, at_price, -1)) < best)
 
     def _decide_group(self, offer: Offer, items: list[int]) -> Verdict:
         by_item: dict[int, list[int]] = {}
@@ -102,7 +105,7 @@ class SampleAndPrice(Policy[SampleAndPriceParams]):
                 continue
             for slot in bundles[position]:
                 if value < floor[slot] or (
-                    value == floor[slot] and offer.rank(position) <= self._floor_rank[slot]
+                    value == floor[slot] and offer.rank(position) < self._floor_rank[slot]
                 ):
                     break
             else:

@@ -15,7 +15,8 @@ from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.core import Engine
 from stream_matcher.engine.instance import Summary
 from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
-from stream_matcher.events.decoding import Event, Invalid, decode
+from stream_matcher.events.columns import Decoded
+from stream_matcher.events.decoding import Invalid
 from stream_matcher.files.shelf import DiskShelf
 from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint, entry_key, landmark
 from stream_matcher.kafka.layout import Layout
@@ -26,8 +27,6 @@ from stream_matcher.worker.register import Register
 from stream_matcher.worker.settings import Settings
 
 _LONGEST_ENTRY_KEY = 1100
-# Few enough for their events to stay in the processor's cache.
-_RECORDS_A_STEP = 4000
 _MOST_DROPS_A_BATCH = 5000
 _MOST_HOMES_REMEMBERED = 50_000
 
@@ -67,8 +66,7 @@ class Book:
     def decide(self, records: list[Record], next_offset: int, *, tidy: bool) -> Decided | None:
         """None if there is nothing to commit."""
         decided = Decided(Outbox(self._layout, self._partition))
-        for start in range(0, len(records), _RECORDS_A_STEP):
-            self._answer(records[start : start + _RECORDS_A_STEP], decided)
+        self._answer(records, decided)
         earned = self._journal(decided)
         if tidy:
             self._drop_closed(decided)
@@ -87,11 +85,11 @@ class Book:
         return decided
 
     def _answer(self, records: list[Record], decided: Decided) -> None:
-        events = [decode(record.value) for record in records]
-        keys = [*map(self._keys_at_home.get, [event.instance for event in events])]
+        batch = Decoded.of([record.value or b"" for record in records])
+        keys = [*map(self._keys_at_home.get, batch.instances())]
         if None in keys:
-            records, events, keys = self._forward_strays(records, events, decided)
-        answers = self.engine.answer_all(events)
+            records, batch, keys = self._forward_strays(records, batch, decided)
+        answers = self.engine.answer_all(batch)
         if Refusal in map(type, answers):
             for at, answer in enumerate(answers):
                 if isinstance(answer, Refusal):
@@ -99,27 +97,32 @@ class Book:
                     decided.errors[answer.code] += 1
                     answers[at] = bytes(answer)
         decided.outbox.answers(keys, answers)
-        decided.keys += keys
-        decided.answers += answers
-        decided.timestamps += [record.timestamp for record in records]
+        decided.keys, decided.answers = keys, answers
+        decided.timestamps = [record.timestamp for record in records]
 
     def _forward_strays(
-        self, records: list[Record], events: list[Event], decided: Decided
-    ) -> tuple[list[Record], list[Event], list[bytes | None]]:
+        self, records: list[Record], batch: Decoded, decided: Decided
+    ) -> tuple[list[Record], Decoded, list[bytes | None]]:
         """Returns those that are to be answered here, and the keys of their answers."""
-        staying: tuple[list[Record], list[Event], list[bytes | None]] = [], [], []
-        for record, event in zip(records, events, strict=True):
-            name = event.instance
+        staying: list[Record] = []
+        keys: list[bytes | None] = []
+        too_large: dict[int, Invalid] = {}
+        for place, (record, name) in enumerate(zip(records, batch.instances(), strict=True)):
             if name is not None and (home := self._home(name)) != self._partition:
                 if decided.outbox.forward(record, name.encode(), home):
                     decided.forwarded += 1
                     continue
                 message = f"the record is too large to forward; send it to partition {home}"
-                event = Invalid("limit_exceeded", message, name, getattr(event, "id", None))
-            staying[0].append(record)
-            staying[1].append(event)
-            staying[2].append(short_key(record) if name is None else name.encode())
-        return staying
+                id = getattr(batch.event(place), "id", None)
+                too_large[len(staying)] = Invalid("limit_exceeded", message, name, id)
+            staying.append(record)
+            keys.append(short_key(record) if name is None else self._keys_at_home.get(name) or name.encode())
+        if too_large or len(staying) < len(records):
+            batch = Decoded.of(
+                [b"" if at in too_large else each.value or b"" for at, each in enumerate(staying)]
+            )
+            batch.others |= too_large
+        return staying, batch, keys
 
     def _home(self, instance: str) -> int:
         if instance in self._keys_at_home:

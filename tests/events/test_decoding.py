@@ -1,11 +1,14 @@
 import json
+import math
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from xxhash import xxh3_64_intdigest
 
 from stream_matcher.events import limits
-from stream_matcher.events.decoding import Invalid, PlainArrival, decode, decode_by_contract
+from stream_matcher.events.columns import SHORTEST_RUN, Columns
+from stream_matcher.events.decoding import Invalid, PlainArrival, decode, decode_by_contract, pack_bids
 from tests.streams import arrival, at, bid, opening
 
 
@@ -134,6 +137,50 @@ def test_the_fast_decoder_and_the_contract_agree():
     assert min(kinds.count(PlainArrival), kinds.count(Invalid)) > 50
 
 
+def in_columns(record):
+    """The record as the decoder of runs sees it, or None if it leaves the record to the others."""
+    columns = Columns.of([raw(arrival("filler", bid("a", 1), instance="\0"))] * SHORTEST_RUN + [record])
+    if SHORTEST_RUN not in columns.places:
+        return None
+    row = columns.places.index(SHORTEST_RUN)
+    (instance,) = (name for name, rows in columns.rows.items() if row in rows)
+    run = columns.arrivals.part(row, row + 1)
+    time = None if math.isnan(run.times[0]) else run.times[0]
+    return instance, run.ids[0].decode(), run.slots.tolist(), run.values.tolist(), run.fingerprints[0], time
+
+
+def by_contract_if_simple(record):
+    event = decode_by_contract(record)
+    bids = getattr(event, "bids", None)
+    if not bids or any(len(each.slots) > 1 or each.item is not None for each in bids):
+        return None
+    slots, values = [hash(each.slots[0]) for each in bids], [each.value for each in bids]
+    time = event.time and event.time.timestamp()
+    return event.instance, event.id, slots, values, xxh3_64_intdigest(pack_bids(bids)), time
+
+
+def test_the_decoder_of_runs_takes_nothing_that_the_contract_reads_otherwise():
+    taken = []
+    simple_bids = st.fixed_dictionaries({"slots": st.tuples(NAMES), "value": VALUES})
+
+    @settings(max_examples=500)
+    @given(ARRIVALS, st.lists(simple_bids, min_size=1, max_size=3), st.integers(0, 3))
+    def agree(event, bids, roll):
+        event |= {"bids": bids} if roll else {}
+        record = json.dumps(event, ensure_ascii=roll % 2).encode(errors="surrogatepass")
+        taken.append(seen := in_columns(record))
+        assert seen is None or seen == by_contract_if_simple(record)
+
+    agree()
+    assert 50 < taken.count(None) < len(taken) - 50
+
+
+def test_the_decoder_of_runs_leaves_an_oversized_record():
+    record = raw(arrival("1", bid("a", 1)))
+    assert in_columns(record) is not None
+    assert in_columns(record + b" " * limits.MAX_RECORD_BYTES) is None
+
+
 @settings(max_examples=500)
 @given(st.sampled_from([raw(arrival("1", bid("a", 1.5), time=at(0))), raw(opening({"a": 2}))]), st.data())
 def test_damaged_bytes_never_raise(record, data):
@@ -142,3 +189,4 @@ def test_damaged_bytes_never_raise(record, data):
         record[:start] + data.draw(st.binary(max_size=3)) + record[start + data.draw(st.integers(0, 3)) :]
     )
     assert decode(damaged) == decode_by_contract(damaged)
+    assert in_columns(damaged) in (None, by_contract_if_simple(damaged))

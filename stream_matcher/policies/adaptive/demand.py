@@ -8,23 +8,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_matcher.offline.bids import BidTable
+from stream_matcher.offline.bids import BidTable, spans
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 # Smaller values count as zero, so that no ratio of two values underflows.
 _NEGLIGIBLE = 1e-60
-
-
-def spans(starts: Ints, sizes: Ints) -> Ints:
-    """Several ranges, end to end.
-
-    >>> spans(np.array([7, 2]), np.array([2, 3])).tolist()
-    [7, 8, 2, 3, 4]
-    """
-    joined: Ints = np.repeat(starts - (sizes.cumsum() - sizes), sizes) + np.arange(sizes.sum())
-    return joined
 
 
 def run_starts(labels: Ints) -> Ints:

@@ -62,8 +62,8 @@ def _has_trend(best: Floats) -> bool:
     count = len(best)
     if count <= _CONVINCING**2:
         return False
-    ascending = np.sort(best)
-    ranks = (ascending.searchsorted(best, "left") + ascending.searchsorted(best, "right") - count) / 2
+    _, levels, ties = np.unique(best, return_inverse=True, return_counts=True)
+    ranks = (ties.cumsum() - (ties + count) / 2)[levels]
     order = np.arange(count) - (count - 1) / 2
     spread = math.sqrt((ranks**2).sum() * (order**2).sum() / (count - 1))
     return bool(abs((ranks * order).sum()) > _CONVINCING * spread)

@@ -1,12 +1,14 @@
 """Sell at the current prices, and make new ones when they are due."""
 
+from array import array
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import PCG64, RandomState
 
-from stream_matcher.offline.offer import Offer
+from stream_matcher.events.outbound import Reason
+from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.offline.stock import ForestStock
 from stream_matcher.policies.adaptive.demand import Floats, Ints
 from stream_matcher.policies.adaptive.drift import future_values
@@ -15,7 +17,7 @@ from stream_matcher.policies.adaptive.pricing import settle
 from stream_matcher.policies.adaptive.reservoir import Reservoir
 from stream_matcher.policies.adaptive.schedule import Schedule
 from stream_matcher.policies.adaptive.warm_start import blend
-from stream_matcher.policies.base import Params, Policy, Verdict
+from stream_matcher.policies.base import Params, Policy, Verdict, screening
 from stream_matcher.policies.market import Market
 from stream_matcher.policies.memory import Memory
 
@@ -23,6 +25,7 @@ from stream_matcher.policies.memory import Memory
 _ROUNDS = 4
 _ROUNDS_FOR_FEW = 2
 _FEW_SLOTS = 16
+_FEWEST_SCREENED = 32
 
 
 class Adaptive(Policy[Params]):
@@ -47,7 +50,7 @@ class Adaptive(Policy[Params]):
         self._reservoir = Reservoir(memory, len(market.capacity))
         self._schedule = Schedule(market, memory)
         self._forest = market.stock if isinstance(market.stock, ForestStock) else None
-        self._prices: list[float] = []
+        self._prices = array("d")
         if "prices" in memory:
             self._post(memory.columns["prices"])
         elif market.prices is not None:
@@ -66,6 +69,19 @@ class Adaptive(Policy[Params]):
             return self._decide_edge(offer, self._forest, markdown)
         return self._decide_bids(offer, markdown)
 
+    def screen(self, offers: Offers) -> list[Reason | None]:
+        markdowns = self._schedule.markdowns(offers)
+        if len(markdowns) < _FEWEST_SCREENED:
+            return [None] * min(len(offers), _FEWEST_SCREENED)
+        offers = offers.part(0, len(markdowns))
+        self._reservoir.add_all(offers)
+        slots, left = offers.slots, np.asarray(self.market.stock.left)[offers.slots]
+        prices = markdowns.repeat(np.diff(offers.starts)) * np.asarray(self._prices)[slots]
+        may_win = (offers.values >= prices) & (left > 0)
+        # The reason depends on whether a slot is left, and one that others may win could go meanwhile.
+        will_be_left = left > np.where(np.isin(slots, slots[may_win]), may_win.sum(), 0)
+        return screening(offers.best(will_be_left) & ~offers.best(may_win), offers.best(left) == 0)
+
     def _decide_bids(self, offer: Offer, markdown: float) -> Verdict:
         prices, in_stock = self._prices, self.market.stock.left
         surpluses: dict[int, float] = {}
@@ -82,6 +98,8 @@ class Adaptive(Policy[Params]):
                     surpluses[position] = surplus
         if not surpluses:
             return "below_price" if any_fits else "slot_taken"
+        if len(surpluses) == 1:
+            return [*surpluses]
         if len(set(surpluses.values())) == len(surpluses):
             return sorted(surpluses, key=surpluses.__getitem__, reverse=True)
         return sorted(surpluses, key=lambda at: (surpluses[at], offer.rank(at)), reverse=True)
@@ -135,7 +153,7 @@ class Adaptive(Policy[Params]):
         return np.array(learned), np.array(columns["availability"], dtype=np.float64)
 
     def _post(self, prices: Sequence[float]) -> None:
-        self._prices = list(prices)
+        self._prices = array("d", prices)
         if self._forest is not None:
             for vertex, price in enumerate(prices):
                 root = self._forest.root(vertex)

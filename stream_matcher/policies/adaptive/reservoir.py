@@ -5,7 +5,7 @@ from itertools import accumulate
 import numpy as np
 
 from stream_matcher.offline.bids import Bids
-from stream_matcher.offline.offer import Offer
+from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.policies.adaptive.demand import Demand, Ints
 from stream_matcher.policies.memory import Memory
 
@@ -27,6 +27,8 @@ class Reservoir:
     def __init__(self, memory: Memory, slots: int) -> None:
         self._memory = memory
         self._room = min(max(LEAST_ROOM, int(_ROOM_PER_ROOT_SLOT * slots**0.5)), MOST_ROOM)
+        self._most_claims = self._room // _FEWEST_ARRIVALS
+        self._added_up_to = 0
         self._open_columns()
 
     def _open_columns(self) -> None:
@@ -41,25 +43,35 @@ class Reservoir:
         return self._key_limit / _ALL_KEYS
 
     def add(self, offer: Offer) -> None:
-        if offer.key >= self._key_limit:
+        if offer.key >= self._key_limit or offer.seq <= self._added_up_to:
             return
-        most_claims = self._room // _FEWEST_ARRIVALS
-        if sum(map(len, offer.bundles)) > most_claims:
-            offer = _best_bids(offer, most_claims)
+        if sum(map(len, offer.bundles)) > self._most_claims:
+            offer = _best_bids(offer, self._most_claims)
         self._bids.add(offer)
         self._seqs.append(offer.seq)
-        while len(self._claims) > self._room:
-            self._halve(offer.seq)
+        self._make_room(offer.seq)
 
-    def _halve(self, seq: int) -> None:
-        offers, seqs = self._bids, self._seqs
-        self._halvings.append(seq)
-        self._memory.forget("sample.")
-        self._open_columns()
-        for offer, its_seq in zip(offers, seqs, strict=True):
-            if offer.key < self._key_limit:
-                self._bids.add(offer)
-                self._seqs.append(its_seq)
+    def add_all(self, offers: Offers) -> None:
+        """As `add` for each, which then passes them over."""
+        if np.diff(offers.starts).max() > self._most_claims:
+            for offer in offers.each(range(len(offers))):
+                self.add(offer)
+        else:
+            kept = offers.keys <= self._key_limit - 1
+            self._bids.add_all(offers.only(kept))
+            self._seqs.fromlist((offers.seq + kept.nonzero()[0]).tolist())
+            self._make_room(offers.seq + len(offers) - 1)
+        self._added_up_to = offers.seq + len(offers) - 1
+
+    def _make_room(self, seq: int) -> None:
+        while len(self._claims) > self._room:
+            bids, seqs = self._bids, np.array(self._seqs)
+            self._halvings.append(seq)
+            self._memory.forget("sample.")
+            self._open_columns()
+            kept = bids.keys() < self._key_limit
+            self._bids.take_over(bids, kept)
+            self._seqs.fromlist(seqs[kept].tolist())
 
     def contents(self) -> tuple[Demand, Ints]:
         """The bids, and the `seq` of each arrival."""

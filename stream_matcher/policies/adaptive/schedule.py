@@ -1,6 +1,11 @@
 """How many arrivals are left, and when prices are due to change."""
 
-from stream_matcher.offline.offer import Offer
+from typing import Any, TypeVar
+
+import numpy as np
+
+from stream_matcher.offline.offer import Offer, Offers
+from stream_matcher.policies.adaptive.demand import Floats
 from stream_matcher.policies.market import Market
 from stream_matcher.policies.memory import Memory
 
@@ -17,6 +22,8 @@ _WATCHED_COPIES = 1.0
 _MOST_WATCHED = 0.2
 _LEAST_PROGRESS = 1e-6
 
+_Left = TypeVar("_Left", float, Floats)
+
 
 class Schedule:
     def __init__(self, market: Market, memory: Memory) -> None:
@@ -24,7 +31,7 @@ class Schedule:
         self._expected = market.expected_arrivals
         self._least_gap = max(_LEAST_GAP, len(market.capacity) // _SLOTS_PER_ARRIVAL)
         self._watched_share = min(_WATCHED_COPIES / sum(market.capacity), _MOST_WATCHED)
-        self._solved_at = self._next_solve = self._left_then = 0.0
+        self._solved_at = self._next_solve = self._left_then = self._left_midway = 0.0
         if "solved" in memory:
             self._plan(*memory.columns["solved"])
 
@@ -40,9 +47,12 @@ class Schedule:
         return seq < self._watched_share * (seq + left)
 
     def is_due(self, seq: int, left: float) -> bool:
-        if seq >= self._next_solve:
-            return True
-        return left < (1 - _SHRINKAGE) * self._left_then and seq >= self._solved_at + self._least_gap
+        return bool(self._due(seq, left))
+
+    def _due(self, seq: Any, left: Any) -> Any:
+        """For numbers, or arrays of them."""
+        has_shrunk = left < (1 - _SHRINKAGE) * self._left_then
+        return (seq >= self._next_solve) | (has_shrunk & (seq >= self._solved_at + self._least_gap))
 
     def start_period(self, seq: int, left: float) -> float:
         """Note a solve, and return the arrivals left to solve for: as many as halfway to the next."""
@@ -60,5 +70,17 @@ class Schedule:
 
         With k uniform bids to come, one slot is worth about k / (k + 2) of the highest possible bid.
         """
-        midway = self._left_midway
-        return left * (midway + 2) / ((left + 2) * midway) if left < midway else 1.0
+        return self._marked_down(left) if left < self._left_midway else 1.0
+
+    def _marked_down(self, left: _Left) -> _Left:
+        return left * (self._left_midway + 2) / ((left + 2) * self._left_midway)
+
+    def markdowns(self, offers: Offers) -> Floats:
+        """For the first of a run, up to the one for which new prices are due. It needs a count."""
+        assert self._expected is not None
+        seqs = np.arange(offers.seq, min(offers.seq + len(offers), self._next_solve))
+        left = np.abs(self._expected - seqs).astype(np.float64)
+        left = left[~np.logical_or.accumulate(self._due(seqs, left))]
+        markdowns, late = np.ones(len(left)), left < self._left_midway
+        markdowns[late] = self._marked_down(left[late])
+        return markdowns
