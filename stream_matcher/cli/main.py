@@ -1,5 +1,6 @@
 """The `stream-matcher` command."""
 
+import atexit
 import gc
 import os
 import sys
@@ -63,7 +64,9 @@ def main() -> None:
     # No matrix here is large enough for a pool of threads, which would only slow NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Events come and go by the thousand and form no cycles, so frequent collections would find nothing.
-    gc.set_threshold(50_000, 20, 20)
+    # Nor would one among the modules that a command loads at its start.
+    gc.set_threshold(200_000, 10, 10)
+    atexit.register(gc.freeze)  # Spares the collections that Python makes on its way out.
     try:
         sys.exit(cli.main(prog_name="stream-matcher", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
