@@ -7,6 +7,7 @@ import time
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 
@@ -20,8 +21,8 @@ from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.core import Engine
 from stream_matcher.engine.terms import overridden
 from stream_matcher.events.decoding import decode
-from stream_matcher.events.inbound import Open
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.plain import PlainWindow
+from stream_matcher.events.vocabulary import EventError
 from stream_matcher.files.reader import read_records
 from stream_matcher.offline.offer import Offer
 from stream_matcher.policies.registry import POLICY_NAMES, policies_for
@@ -177,8 +178,8 @@ def counts() -> Rows:
 
 
 def _in_a_window(sale: Sale) -> Sale:
-    window = {"start": "2030-01-01T00:00:00Z", "end": "2030-01-02T00:00:00Z"}
-    timed = Sale(Open.model_validate(sale.event.model_dump() | {"expected_arrivals": None, "window": window}))
+    window = PlainWindow(datetime(2030, 1, 1, tzinfo=UTC), datetime(2030, 1, 2, tzinfo=UTC))
+    timed = Sale(msgspec.structs.replace(sale.event, expected_arrivals=None, window=window))
     dice = random.Random(0)
     timed.bids = sale.bids
     timed.progress = array("d", sorted(dice.random() for _ in range(len(sale.bids))))
@@ -207,7 +208,7 @@ def _halves(sale: Sale) -> list[Sale]:
     slots = {name: math.ceil(copies / 2) for name, copies in sale.terms.slots.items()}
     halves = []
     for half in (offers[::2], offers[1::2]):
-        halves.append(Sale(sale.event.model_copy(update={"slots": slots, "expected_arrivals": len(half)})))
+        halves.append(Sale(msgspec.structs.replace(sale.event, slots=slots, expected_arrivals=len(half))))
         for offer in half:
             halves[-1].add(offer)
     return halves

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from stream_matcher.engine.matcher import Matcher
     from stream_matcher.events.inbound import Arrival, Bid, Close, Open, Window
-    from stream_matcher.events.outbound import Closed, Decision, Error, EventError, Opened
+    from stream_matcher.events.outbound import Closed, Decision, Error, Opened
+    from stream_matcher.events.vocabulary import EventError
 else:
 
     def __getattr__(name: str) -> object:
@@ -23,7 +24,7 @@ else:
         return sorted({*globals(), *__all__})
 
 
-_EXPORTERS = ("events.inbound", "events.outbound", "engine.matcher")
+_EXPORTERS = ("events.vocabulary", "events.inbound", "events.outbound", "engine.matcher")
 
 __all__ = [
     "Arrival",

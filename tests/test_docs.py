@@ -9,7 +9,7 @@ import pytest
 from stream_matcher.engine.core import Engine
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.inbound import Arrival, Open
-from stream_matcher.events.outbound import Code, Reason
+from stream_matcher.events.vocabulary import Code, Reason
 from stream_matcher.worker.metrics import Metrics
 
 CHECKOUT = Path(__file__).parents[1]

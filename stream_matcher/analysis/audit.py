@@ -13,9 +13,9 @@ from pydantic import ValidationError
 from stream_matcher.analysis.auditor import Account, Fault
 from stream_matcher.analysis.sales import Sale
 from stream_matcher.engine.terms import Terms, overridden
-from stream_matcher.events.decoding import Event, Invalid, PlainArrival
-from stream_matcher.events.inbound import Close, Open
-from stream_matcher.events.outbound import Answer, Closed, Decision, Error, EventError, Opened, parse_answer
+from stream_matcher.events.outbound import Answer, Closed, Decision, Error, Opened, parse_answer
+from stream_matcher.events.plain import Event, Invalid, PlainArrival, PlainClose, PlainOpen
+from stream_matcher.events.vocabulary import EventError
 from stream_matcher.files.records import Unreadable
 
 _Kind = TypeVar("_Kind", Opened, Decision, Closed)
@@ -101,7 +101,7 @@ class _Auditor:
         try:
             if isinstance(event, Invalid):
                 raise EventError(event.code, event.message)
-            if isinstance(event, Open):
+            if isinstance(event, PlainOpen):
                 self._open(event, answer)
             elif isinstance(event, PlainArrival):
                 self._arrive(event, answer)
@@ -119,11 +119,11 @@ class _Auditor:
         if error.code == "unknown_instance":
             # A worker forgets a closed instance in time.
             return account is not None and account.intake.closed
-        if isinstance(event, Open):
+        if isinstance(event, PlainOpen):
             return error.code in (*_CIRCUMSTANCES, "invalid_event")  # A policy may refuse an instance.
         return isinstance(event, PlainArrival) and error.code in _CIRCUMSTANCES
 
-    def _open(self, event: Open, answer: Answer) -> None:
+    def _open(self, event: PlainOpen, answer: Answer) -> None:
         account = self._accounts.get(event.instance)
         if isinstance(answer, Opened):
             event = overridden(event, answer.policy)  # As under `replay --policy`.
@@ -144,7 +144,7 @@ class _Auditor:
         else:
             account.decide_again(self._as(Decision, answer, retry=True))
 
-    def _close(self, event: Close, answer: Answer) -> None:
+    def _close(self, event: PlainClose, answer: Answer) -> None:
         account = self._account(event.instance)
         account.close(self._as(Closed, answer, retry=account.intake.closed))
 
@@ -184,4 +184,5 @@ def _describe(subject: Event | Answer) -> str:
         return f"arrival {id!r} of instance {subject.instance!r}"
     if isinstance(subject, Invalid | Error):
         return f"a bad event of instance {subject.instance!r}"
-    return f"the {'open' if isinstance(subject, Open | Opened) else 'close'} of instance {subject.instance!r}"
+    kind = "open" if isinstance(subject, PlainOpen | Opened) else "close"
+    return f"the {kind} of instance {subject.instance!r}"

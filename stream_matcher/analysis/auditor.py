@@ -4,8 +4,8 @@ import math
 from array import array
 
 from stream_matcher.analysis.sales import Intake, Sale, fingerprint
-from stream_matcher.events.decoding import PlainArrival, PlainBid
 from stream_matcher.events.outbound import Closed, Decision, Opened
+from stream_matcher.events.plain import PlainArrival, PlainBid
 from stream_matcher.offline.offer import Offer
 from stream_matcher.offline.stock import new_stock
 

@@ -17,7 +17,7 @@ from stream_matcher.analysis import findings
 from stream_matcher.analysis.findings import Best, Comparison, Finding, Plots, PolicyFinding, Skipped
 from stream_matcher.analysis.sales import Sale, solver_seconds
 from stream_matcher.analysis.simulation import RECORDED, OutOfTime, Run, Simulation
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.vocabulary import EventError
 from stream_matcher.offline.optimum import Optimum
 from stream_matcher.policies.registry import policies_for, policy_class
 
@@ -134,7 +134,7 @@ def _has_sample_fraction(sale: Sale, policy: str) -> bool:
     problem = sale.terms.problem
     return (
         policy in policies_for(problem)
-        and "sample_fraction" in policy_class(problem, policy).params_type.model_fields
+        and "sample_fraction" in policy_class(problem, policy).params_type.names()
     )
 
 

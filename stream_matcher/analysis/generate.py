@@ -15,9 +15,9 @@ import numpy as np
 
 from stream_matcher.engine.seller import Seller
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.decoding import Invalid, PlainArrival, PlainBid, decode
-from stream_matcher.events.inbound import Open, Problem
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.decoding import decode
+from stream_matcher.events.plain import Invalid, PlainArrival, PlainBid, PlainOpen
+from stream_matcher.events.vocabulary import EventError, Problem
 
 _encode = msgspec.json.Encoder().encode
 _SLOTS_A_STEP = 20_000
@@ -65,7 +65,7 @@ def generate(workload: Workload) -> Iterator[tuple[str, bytes]]:
     event = decode(_encode(opening | {"instance": names[-1]}))
     if isinstance(event, Invalid):
         raise EventError(event.code, event.message)
-    assert isinstance(event, Open)
+    assert isinstance(event, PlainOpen)
     Seller(Terms.of(event))
     return _events(workload, names, slots, opening)
 

@@ -9,9 +9,8 @@ from xxhash import xxh3_64_intdigest
 
 from stream_matcher.engine.catalogue import Catalogue
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.decoding import Event, Invalid, PlainArrival
-from stream_matcher.events.inbound import Open
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.plain import Event, Invalid, PlainArrival, PlainOpen
+from stream_matcher.events.vocabulary import EventError
 from stream_matcher.files.reader import read_events
 from stream_matcher.files.source import FilePath
 from stream_matcher.offline.bids import Bids, BidTable
@@ -25,7 +24,7 @@ _SUM_ROUNDING = 1 - 1e-15
 class Sale:
     """An instance's terms and bids. Raises `EventError` for an `open` whose fields do not go together."""
 
-    def __init__(self, event: Open) -> None:
+    def __init__(self, event: PlainOpen) -> None:
         self.name = event.instance
         self.event = event
         self.terms = Terms.of(event)
@@ -146,7 +145,7 @@ def _take(event: Event, intakes: dict[str, Intake]) -> None:
     if isinstance(event, Invalid):
         raise EventError(event.code, event.message)
     intake = intakes.get(event.instance)
-    if isinstance(event, Open):
+    if isinstance(event, PlainOpen):
         if intake is None:
             intakes[event.instance] = Intake(Sale(event))
         elif Terms.of(event) != intake.sale.terms:

@@ -47,7 +47,7 @@ class Simulation:
         if event.expected_arrivals is None and event.window is None and policy != sale.terms.policy:
             changes = {"expected_arrivals": len(sale.bids)} | changes
         self._sale = sale
-        self.terms = Terms.of(event.model_copy(update=changes))
+        self.terms = Terms.of(msgspec.structs.replace(event, **changes))
         seller = Seller(self.terms)
         self.competitive_ratio = seller.competitive_ratio
         self.guarantee = seller.policy.guarantee() if self.terms.keeps_proofs else "none"

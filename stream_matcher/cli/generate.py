@@ -9,8 +9,7 @@ import click
 from stream_matcher.cli.terminal import ProgressBar
 from stream_matcher.cli.times import Moment
 from stream_matcher.events import limits
-from stream_matcher.events.inbound import Problem
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.vocabulary import EventError, Problem
 from stream_matcher.policies.registry import POLICY_NAMES
 
 _LINES_A_WRITE = 500

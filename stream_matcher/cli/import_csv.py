@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import click
 
 from stream_matcher.cli.terminal import printable, tell
-from stream_matcher.events.inbound import Problem
+from stream_matcher.events.vocabulary import Problem
 from stream_matcher.files.table.sheet import OPTIONAL, REQUIRED, Sheet, TableError, read_text
 from stream_matcher.policies.registry import POLICY_NAMES
 

@@ -11,7 +11,8 @@ import click
 
 from stream_matcher.cli.kafka_options import kafka_options
 from stream_matcher.cli.terminal import Complaints, ProgressBar, counted, tell
-from stream_matcher.events.decoding import Event, Invalid, decode
+from stream_matcher.events.decoding import decode
+from stream_matcher.events.plain import Event, Invalid
 from stream_matcher.files.reader import read_batches
 from stream_matcher.files.records import Batch, Recorded, Unreadable
 from stream_matcher.files.source import Source

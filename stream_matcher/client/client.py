@@ -12,11 +12,13 @@ from aiokafka import AIOKafkaProducer
 
 from stream_matcher.client.feed import Feed
 from stream_matcher.client.waiting import Sent, Waiting, read_answer
-from stream_matcher.events.decoding import Invalid, decode
+from stream_matcher.events.decoding import decode
 from stream_matcher.events.encoding import encode
 from stream_matcher.events.inbound import Bid
 from stream_matcher.events.limits import MAX_RECORD_BYTES
-from stream_matcher.events.outbound import Answer, Closed, Code, Decision, Error, EventError, Opened
+from stream_matcher.events.outbound import Answer, Closed, Decision, Error, Opened
+from stream_matcher.events.plain import Invalid
+from stream_matcher.events.vocabulary import Code, EventError
 from stream_matcher.kafka.admin import open_admin
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.diagnosis import diagnosed

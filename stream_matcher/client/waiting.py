@@ -9,9 +9,8 @@ import asyncio
 from collections import deque
 from dataclasses import dataclass, field
 
-from stream_matcher.events.decoding import PlainArrival, PlainBid
-from stream_matcher.events.inbound import Close, Open
 from stream_matcher.events.outbound import Answer, Decision, Error, Opened, parse_answer
+from stream_matcher.events.plain import PlainArrival, PlainBid, PlainClose, PlainOpen
 
 _Address = tuple[str, str | None]
 """Within an instance: the type of the event, and an arrival's id."""
@@ -19,7 +18,7 @@ _Address = tuple[str, str | None]
 
 @dataclass(eq=False)
 class Sent:
-    event: Open | PlainArrival | Close
+    event: PlainOpen | PlainArrival | PlainClose
     answer: asyncio.Future[Answer] = field(default_factory=asyncio.Future)
     """Cancelled once its caller has given up."""
 
@@ -32,7 +31,7 @@ class Sent:
         event = self.event
         if isinstance(answer, Decision) and isinstance(event, PlainArrival):
             return all(PlainBid(tuple(won.slots), won.value, won.item) in event.bids for won in answer.awards)
-        if isinstance(answer, Opened) and isinstance(event, Open):
+        if isinstance(answer, Opened) and isinstance(event, PlainOpen):
             return event.problem == answer.problem and event.policy in (None, answer.policy)
         return True
 

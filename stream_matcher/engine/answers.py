@@ -8,8 +8,8 @@ from itertools import count
 import msgspec
 
 from stream_matcher.engine.ledger import REASONS, REJECTIONS
-from stream_matcher.events.decoding import PlainArrival, PlainBid
-from stream_matcher.events.outbound import Code, Reason
+from stream_matcher.events.plain import PlainArrival, PlainBid
+from stream_matcher.events.vocabulary import Code, Reason
 
 _encode = msgspec.json.Encoder().encode
 _REJECTIONS = [b'false,"awards":[],"reason":"%b"' % reason.encode() for reason in REASONS]

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.decoding import PlainBid
-from stream_matcher.events.inbound import most_repeated
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.plain import PlainBid
+from stream_matcher.events.vocabulary import EventError, most_repeated
 from stream_matcher.offline.offer import Offer
 from stream_matcher.offline.stock import Bundle
 

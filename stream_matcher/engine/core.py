@@ -13,10 +13,9 @@ from stream_matcher.engine.instance import Instance, Irregular, Summary
 from stream_matcher.engine.journal import Entry
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.columns import SHORTEST_RUN, Columns, Decoded
-from stream_matcher.events.decoding import Event, Invalid, PlainArrival
-from stream_matcher.events.inbound import Close, Open
 from stream_matcher.events.limits import Limits
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.plain import Event, Invalid, PlainArrival, PlainClose, PlainOpen
+from stream_matcher.events.vocabulary import EventError
 
 
 @dataclass
@@ -53,9 +52,9 @@ class Engine:
                 return Refusal.of(event.instance, event.id, error.code, error.message)
         if isinstance(event, Invalid):
             return Refusal.of(event.instance, event.id, event.code, event.message)
-        assert isinstance(event, Open | Close)
+        assert isinstance(event, PlainOpen | PlainClose)
         try:
-            return self._open(event) if isinstance(event, Open) else self._close(event)
+            return self._open(event) if isinstance(event, PlainOpen) else self._close(event)
         except EventError as error:
             return Refusal.of(event.instance, None, error.code, error.message)
 
@@ -117,7 +116,7 @@ class Engine:
             self._touched[name] = instance
         return instance
 
-    def _open(self, event: Open) -> bytes:
+    def _open(self, event: PlainOpen) -> bytes:
         terms = Terms.of(event)
         if instance := self.find(event.instance):
             return instance.open_again(terms)
@@ -128,7 +127,7 @@ class Engine:
         self.adopt(instance, next_entry=0)
         return instance.opened
 
-    def _close(self, event: Close) -> bytes:
+    def _close(self, event: PlainClose) -> bytes:
         instance = self._addressed(event.instance)
         answer = instance.close()
         if self._touched.pop(instance.name, None):

@@ -28,8 +28,8 @@ from stream_matcher.engine.ledger import REJECTIONS, Ledger
 from stream_matcher.engine.seller import Seller
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.columns import Arrivals
-from stream_matcher.events.decoding import PlainArrival, PlainBid, pack_bids
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.plain import PlainArrival, PlainBid, pack_bids
+from stream_matcher.events.vocabulary import EventError
 from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.policies.memory import Memory
 

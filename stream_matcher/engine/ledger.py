@@ -14,7 +14,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_matcher.events.outbound import Reason
+from stream_matcher.events.vocabulary import Reason
 from stream_matcher.offline.offer import Offer
 from stream_matcher.policies.memory import Memory
 

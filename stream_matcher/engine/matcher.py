@@ -9,7 +9,8 @@ from stream_matcher.engine.core import Engine
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.encoding import EventLike, encode
 from stream_matcher.events.inbound import Bid
-from stream_matcher.events.outbound import Answer, Closed, Decision, Error, EventError, Opened, parse_answer
+from stream_matcher.events.outbound import Answer, Closed, Decision, Error, Opened, parse_answer
+from stream_matcher.events.vocabulary import EventError
 
 _AnswerT = TypeVar("_AnswerT", Opened, Decision, Closed)
 

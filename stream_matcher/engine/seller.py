@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.outbound import Reason
+from stream_matcher.events.vocabulary import Reason
 from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.offline.stock import new_stock
 from stream_matcher.policies.coins import Coins
@@ -35,7 +35,7 @@ class Seller:
             prices=terms.by_slot(terms.prices),
         )
         rule = policy_class(terms.problem, terms.policy)
-        self.policy = rule(market, rule.params_type.model_validate(terms.params), memory or Memory())
+        self.policy = rule(market, rule.params_type(**terms.params), memory or Memory())
         self.competitive_ratio = self.policy.competitive_ratio() if terms.keeps_proofs else None
         self._reserves = terms.by_slot(terms.reserves)
         self._screens = terms.reserves is None and terms.window is None

@@ -5,12 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import msgspec
-from pydantic import ValidationError
 from xxhash import xxh3_64_intdigest
 
-from stream_matcher.events.complaints import about_fields, suggestion
-from stream_matcher.events.inbound import Open, Problem
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.plain import PlainOpen
+from stream_matcher.events.vocabulary import EventError, Problem, suggestion
 from stream_matcher.policies.registry import policies_for, policy_class
 
 
@@ -30,7 +28,7 @@ class Terms(msgspec.Struct, frozen=True, omit_defaults=True):
     prices: dict[str, float] | None = None
 
     @classmethod
-    def of(cls, event: Open) -> Terms:
+    def of(cls, event: PlainOpen) -> Terms:
         """Raises `EventError` where the fields do not go together."""
         policy = _policy(event)
         _check_against_policy(event, policy)
@@ -41,7 +39,7 @@ class Terms(msgspec.Struct, frozen=True, omit_defaults=True):
             slots=event.slots,
             max_bundle=_max_bundle(event),
             policy=policy,
-            params=_params(event, policy),
+            params=policy_class(event.problem, policy).params_type.checked(event.params),
             seed=xxh3_64_intdigest(seed.encode()),
             expected_arrivals=event.expected_arrivals,
             window=(event.window.start.timestamp(), event.window.end.timestamp()) if event.window else None,
@@ -58,19 +56,19 @@ class Terms(msgspec.Struct, frozen=True, omit_defaults=True):
         return None if amounts is None else [amounts.get(name, 0.0) for name in self.slots]
 
 
-def overridden(event: Open, policy: str | None = None, seed: int | None = None) -> Open:
+def overridden(event: PlainOpen, policy: str | None = None, seed: int | None = None) -> PlainOpen:
     """The same sale under another policy or seed. What was meant for the old policy is dropped."""
     changes: dict[str, object] = {} if seed is None else {"seed": seed}
     if policy is not None and policy != (event.policy or policies_for(event.problem)[0]):
         changes |= {"policy": policy, "params": None, "prices": None}
-    return event.model_copy(update=changes)
+    return msgspec.structs.replace(event, **changes)
 
 
 def _invalid(message: str) -> EventError:
     return EventError("invalid_event", message)
 
 
-def _policy(event: Open) -> str:
+def _policy(event: PlainOpen) -> str:
     names = policies_for(event.problem)
     if event.policy is not None and event.policy not in names:
         raise _invalid(
@@ -80,7 +78,7 @@ def _policy(event: Open) -> str:
     return event.policy or names[0]
 
 
-def _check_against_policy(event: Open, policy: str) -> None:
+def _check_against_policy(event: PlainOpen, policy: str) -> None:
     rule = policy_class(event.problem, policy)
     if event.window and event.expected_arrivals is not None:
         raise _invalid("window: give either this or expected_arrivals, not both")
@@ -90,7 +88,7 @@ def _check_against_policy(event: Open, policy: str) -> None:
         raise _invalid(f"prices: {policy} cannot start from a price table")
 
 
-def _check_slots(event: Open) -> None:
+def _check_slots(event: PlainOpen) -> None:
     if event.problem == "forest" and set(event.slots.values()) != {1}:
         raise _invalid("slots: the vertices of a forest have no capacity; list their names")
     for field, amounts in (("reserves", event.reserves), ("prices", event.prices)):
@@ -99,18 +97,10 @@ def _check_slots(event: Open) -> None:
                 raise EventError("unknown_slot", f"{field}: no slot {name!r} in this instance")
 
 
-def _max_bundle(event: Open) -> int:
+def _max_bundle(event: PlainOpen) -> int:
     if event.problem == "bundles" and event.max_bundle is None:
         raise _invalid("max_bundle: required for bundles")
     fixed = {"matching": 1, "forest": 2}.get(event.problem)
     if fixed and event.max_bundle not in (None, fixed):
         raise _invalid(f"max_bundle: always {fixed} for {event.problem}; larger bids need problem 'bundles'")
     return fixed or event.max_bundle or 1
-
-
-def _params(event: Open, policy: str) -> dict[str, Any]:
-    params_type = policy_class(event.problem, policy).params_type
-    try:
-        return params_type.model_validate(event.params or {}).model_dump(mode="json", exclude_none=True)
-    except ValidationError as error:
-        raise about_fields(error, params_type.model_fields, under="params") from None

@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest
 
 from stream_matcher.events import limits
-from stream_matcher.events.decoding import Event, PlainName, PlainValue, decode, pack_bids
-from stream_matcher.events.fields import Instant
+from stream_matcher.events.decoding import decode
+from stream_matcher.events.plain import Event, Instant, PlainName, PlainValue, pack_bids
 
 SHORTEST_RUN = 12
 """For fewer arrivals than this, arrays cost more than they save."""

@@ -1,6 +1,5 @@
 """Words what is wrong with a record: the field, then the cause."""
 
-import difflib
 import json
 import re
 from collections.abc import Iterable
@@ -10,12 +9,11 @@ from pydantic_core import ErrorDetails
 
 from stream_matcher.events.inbound import Arrival, Bid, Open, Window
 from stream_matcher.events.limits import MAX_NESTING
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.vocabulary import SHOWN_LENGTH, EventError, suggestion
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _PAST_A_LIMIT = {"too_long", "string_too_long", "too_large", "less_than_equal"}
 _FIELDS = sorted({name for model in (Open, Arrival, Bid, Window) for name in model.model_fields})
-_SHOWN_LENGTH = 60
 
 
 def is_unicode(text: str) -> bool:
@@ -58,17 +56,12 @@ def about_fields(error: ValidationError, known: Iterable[str] = _FIELDS, under: 
     return EventError("limit_exceeded" if past_a_limit else "invalid_event", message)
 
 
-def suggestion(given: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(given[:_SHOWN_LENGTH].lower(), list(known), n=1)
-    return f"; did you mean {close[0]!r}?" if close else ""
-
-
 def _path(path: str, location: tuple[int | str, ...]) -> str:
     for step in location:
         if isinstance(step, int):
             path += f"[{step}]"
         elif step != "[key]":
-            path += "." + _SURROGATE.sub("?", step[:_SHOWN_LENGTH])
+            path += "." + _SURROGATE.sub("?", step[:SHOWN_LENGTH])
     return path.removeprefix(".")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pydantic_core
 
 from stream_matcher.events.inbound import Arrival, Close, Open
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.vocabulary import EventError
 
 EventLike = Open | Arrival | Close | Mapping[str, Any] | str | bytes
 

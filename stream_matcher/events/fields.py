@@ -1,6 +1,5 @@
 """The scalar types of the events in, with the spellings that each accepts."""
 
-from datetime import datetime
 from typing import Annotated
 
 import msgspec
@@ -8,8 +7,7 @@ from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field
 from pydantic_core import PydanticCustomError
 
 from stream_matcher.events.limits import MAX_NAME_LENGTH, MAX_VALUE
-
-Instant = Annotated[datetime, msgspec.Meta(tz=True)]
+from stream_matcher.events.plain import Instant
 
 
 def as_name(given: object) -> object:

@@ -1,7 +1,5 @@
 """The events in. These models are the contract, and the source of its error messages."""
 
-from collections import Counter
-from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -9,8 +7,8 @@ from pydantic_core import PydanticCustomError
 
 from stream_matcher.events import limits
 from stream_matcher.events.fields import NOT_BOOLEAN, Money, Name, Time, as_name
+from stream_matcher.events.vocabulary import Problem, most_repeated
 
-Problem = Literal["matching", "bundles", "groups", "forest"]
 Capacity = Annotated[int, Field(ge=1, le=limits.MAX_CAPACITY), NOT_BOOLEAN]
 
 
@@ -20,10 +18,6 @@ class RepeatedKeys(dict[str, object]):
     def __init__(self, pairs: list[tuple[str, object]]) -> None:
         super().__init__(pairs)
         self.repeated = most_repeated(key for key, _ in pairs)
-
-
-def most_repeated(names: Iterable[str]) -> str:
-    return Counter(names).most_common(1)[0][0]
 
 
 def _as_capacities(given: object) -> object:

@@ -6,41 +6,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from stream_matcher.events.inbound import Bid
-
-# The journal stores a reason as its position here, so new ones go at the end.
-Reason = Literal[
-    "accepted",
-    "sampling",
-    "below_price",
-    "slot_taken",
-    "no_bids",
-    "below_reserve",
-    "after_window",
-    "would_cycle",
-    "not_selected",
-]
-Code = Literal[
-    "invalid_event",
-    "unknown_instance",
-    "unknown_slot",
-    "instance_closed",
-    "instance_conflict",
-    "id_conflict",
-    "limit_exceeded",
-    "policy_failed",
-]
-
-
-class EventError(Exception):
-    """Why an event is answered with an `error`."""
-
-    def __init__(self, code: Code, message: str) -> None:
-        super().__init__(code, message)
-        self.code = code
-        self.message = message
-
-    def __str__(self) -> str:
-        return self.message
+from stream_matcher.events.vocabulary import Code, Reason
 
 
 class _Model(BaseModel):

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from stream_matcher.events.decoding import Event, Invalid, decode
-from stream_matcher.events.outbound import Code
+from stream_matcher.events.decoding import decode
+from stream_matcher.events.plain import Event, Invalid
+from stream_matcher.events.vocabulary import Code
 
 
 class Batch(NamedTuple):

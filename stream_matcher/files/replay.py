@@ -9,8 +9,7 @@ from stream_matcher.engine.core import Engine
 from stream_matcher.engine.instance import Summary
 from stream_matcher.engine.terms import overridden
 from stream_matcher.events.columns import Columns, Decoded
-from stream_matcher.events.decoding import Invalid
-from stream_matcher.events.inbound import Open
+from stream_matcher.events.plain import Invalid, PlainOpen
 from stream_matcher.files.records import Batch, Recorded, event_of
 
 _LISTED_INSTANCES = 10
@@ -69,7 +68,7 @@ class Replay:
         decoded = Decoded(batch.records, columns)
         if self._policy is not None or self._seed is not None:
             for at, event in decoded.others.items():
-                if type(event) is Open:
+                if type(event) is PlainOpen:
                     decoded.others[at] = overridden(event, self._policy, self._seed)
         answers = self._engine.answer_all(decoded)
 

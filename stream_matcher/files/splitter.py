@@ -15,8 +15,8 @@ import json
 import re
 from operator import itemgetter
 
-from stream_matcher.events.inbound import EVENTS_IN
 from stream_matcher.events.limits import MAX_RECORD_BYTES
+from stream_matcher.events.plain import PlainArrival, PlainOpen
 from stream_matcher.files import envelope
 from stream_matcher.files.envelope import MAX_ENVELOPE_BYTES
 from stream_matcher.files.records import Batch, Unreadable
@@ -26,7 +26,7 @@ _BYTES = "latin-1"
 _parse = json.JSONDecoder(parse_int=len, parse_float=len).raw_decode
 
 # A bid has `slots` too, so that field does not tell an event from a bid.
-_EVENT_FIELDS = "|".join({field for model in EVENTS_IN.values() for field in model.model_fields} - {"slots"})
+_EVENT_FIELDS = "|".join({*PlainOpen.__struct_fields__, *PlainArrival.__struct_fields__} - {"slots"})
 _EVENT = rf'\{{(?=\s*"(?:{_EVENT_FIELDS})"\s*:)'
 _EVENT_LINE = rf'(?:{_EVENT}|\{{(?=[^\n]*"type"\s*:))'
 _NEXT_IN_FIRST_COLUMN = re.compile(rf"\n(?={_EVENT_LINE})")

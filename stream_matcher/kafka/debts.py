@@ -4,7 +4,7 @@ from array import array
 
 import msgspec
 
-from stream_matcher.events.decoding import Event, Invalid, PlainArrival
+from stream_matcher.events.plain import Event, Invalid, PlainArrival
 from stream_matcher.kafka.log import Record
 
 _FORWARDED_FROM = "forwarded-from"

@@ -5,7 +5,7 @@ import time
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 
-from stream_matcher.events.decoding import Event, PlainArrival
+from stream_matcher.events.plain import Event, PlainArrival
 
 # After a stall, no more than this is made up in a burst.
 _MOST_BEHIND_SECONDS = 1.0

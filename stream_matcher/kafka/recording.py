@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
 
-from stream_matcher.events.decoding import Event, Invalid, decode
-from stream_matcher.events.inbound import Open
+from stream_matcher.events.decoding import decode
+from stream_matcher.events.plain import Event, Invalid, PlainOpen
 from stream_matcher.kafka.admin import open_admin
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.debts import Forwards, Unanswered, place_of
@@ -190,7 +190,7 @@ class Recorder:
             self._unanswered.expect(event)
         if not isinstance(event, Invalid) and event.instance not in self._instances:
             self._instances.add(event.instance)
-            if not isinstance(event, Open) and self._starts[partition] > 0:
+            if not isinstance(event, PlainOpen) and self._starts[partition] > 0:
                 self._cut_instances.append(event.instance)
 
     async def _unforwarded(self) -> AsyncIterator[Chunk]:

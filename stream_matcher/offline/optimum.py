@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stream_matcher.events.inbound import Problem
+from stream_matcher.events.vocabulary import Problem
 from stream_matcher.offline.assignment import best_assignment
 from stream_matcher.offline.bids import BidTable
 from stream_matcher.offline.packing import best_packing, quick_packing

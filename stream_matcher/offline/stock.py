@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import ClassVar
 
-from stream_matcher.events.inbound import Problem
-from stream_matcher.events.outbound import Reason
+from stream_matcher.events.vocabulary import Problem, Reason
 
 Bundle = tuple[int, ...]
 

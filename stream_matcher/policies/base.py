@@ -6,12 +6,12 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
 
-from stream_matcher.events.outbound import Reason
+from stream_matcher.events.vocabulary import Reason
 from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.policies.market import Market
 from stream_matcher.policies.memory import Memory
+from stream_matcher.policies.params import Params
 
 Verdict = Reason | Sequence[int]
 """Why the arrival is rejected, or the positions of the bids to award, best first."""
@@ -24,12 +24,6 @@ def screening(below_price: NDArray[np.bool_], slot_taken: NDArray[np.bool_]) -> 
     """What `Policy.screen` returns, from two flags for each arrival. The first outranks the second."""
     reasons: list[Reason | None] = _SCREENED[np.where(below_price, 2, slot_taken)].tolist()
     return reasons
-
-
-class Params(BaseModel):
-    """A policy's settings: none, unless it names a subclass."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 ParamsT = TypeVar("ParamsT", bound=Params)

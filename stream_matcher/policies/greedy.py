@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from stream_matcher.events.outbound import Reason
+from stream_matcher.events.vocabulary import Reason
 from stream_matcher.offline.offer import Offer, Offers
-from stream_matcher.policies.base import Params, Policy, Verdict
+from stream_matcher.policies.base import Policy, Verdict
+from stream_matcher.policies.params import Params
 
 
 class Greedy(Policy[Params]):

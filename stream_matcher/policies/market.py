@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stream_matcher.events.inbound import Problem
+from stream_matcher.events.vocabulary import Problem
 from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.offline.stock import Stock
 from stream_matcher.policies.coins import Coins

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 
 from stream_matcher.offline.offer import Offer
-from stream_matcher.policies.base import Params, Policy, Verdict
+from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
 from stream_matcher.policies.memory import Memory
+from stream_matcher.policies.params import Params
 
 
 class RandomThreshold(Policy[Params]):

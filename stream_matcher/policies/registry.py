@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from stream_matcher.events.inbound import Problem
+from stream_matcher.events.vocabulary import Problem
 from stream_matcher.policies.base import Policy
 
 # Classes are named, not imported, so that a run loads only the solvers that it uses.

@@ -3,23 +3,25 @@
 import math
 from array import array
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
-from stream_matcher.events.outbound import Reason
+from stream_matcher.events.vocabulary import Reason
 from stream_matcher.offline.bids import Bids
 from stream_matcher.offline.greedy import greedy_matching
 from stream_matcher.offline.offer import Offer, Offers
-from stream_matcher.policies.base import Params, Policy, Verdict, screening
+from stream_matcher.policies.base import Policy, Verdict, screening
 from stream_matcher.policies.market import Cutoff, Market
 from stream_matcher.policies.memory import Memory
+from stream_matcher.policies.params import Params, bounded
 from stream_matcher.policies.price_table import PriceTable
 
 
+@dataclass(frozen=True)
 class SampleAndPriceParams(Params):
-    sample_fraction: float | None = Field(None, gt=0, lt=1)
+    sample_fraction: float | None = bounded(None, gt=0, lt=1)
     pricing: Literal["greedy", "optimal"] = "greedy"
 
 

@@ -1,22 +1,23 @@
 """SAMPLEWITHGROUPS as an online rule: Korula and Pál 2008, Conjecture 1."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from pydantic import Field
-
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.vocabulary import EventError
 from stream_matcher.offline.bids import Bids
 from stream_matcher.offline.greedy import greedy_matching
 from stream_matcher.offline.offer import Offer
-from stream_matcher.policies.base import Params, Policy, Verdict
+from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
 from stream_matcher.policies.memory import Memory
+from stream_matcher.policies.params import Params, bounded
 from stream_matcher.policies.price_table import PriceTable
 from stream_matcher.policies.rivals import Rivals
 
 
+@dataclass(frozen=True)
 class SampleWithGroupsParams(Params):
-    sample_fraction: float = Field(0.5, gt=0, lt=1)
+    sample_fraction: float = bounded(0.5, gt=0, lt=1)
 
 
 class SampleWithGroups(Policy[SampleWithGroupsParams]):

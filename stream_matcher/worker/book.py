@@ -16,7 +16,7 @@ from stream_matcher.engine.core import Engine
 from stream_matcher.engine.instance import Summary
 from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
 from stream_matcher.events.columns import Decoded
-from stream_matcher.events.decoding import Invalid
+from stream_matcher.events.plain import Invalid
 from stream_matcher.files.shelf import DiskShelf
 from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint, entry_key, landmark
 from stream_matcher.kafka.layout import Layout

@@ -14,8 +14,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from stream_matcher.events.inbound import Problem
-from stream_matcher.events.outbound import Code
+from stream_matcher.events.vocabulary import Code, Problem
 from stream_matcher.policies.registry import policies_for
 from stream_matcher.worker.book import Decided
 

@@ -6,9 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from xxhash import xxh3_64_intdigest
 
-from stream_matcher.events import limits
+from stream_matcher import Arrival, Close, Open
+from stream_matcher.events import decoding, limits
 from stream_matcher.events.columns import SHORTEST_RUN, Columns
-from stream_matcher.events.decoding import Invalid, PlainArrival, decode, decode_by_contract, pack_bids
+from stream_matcher.events.decoding import decode
+from stream_matcher.events.plain import Invalid, PlainArrival, PlainClose, PlainOpen, pack_bids
+from stream_matcher.events.validation import decode_by_contract
 from tests.streams import arrival, at, bid, opening
 
 
@@ -135,6 +138,50 @@ def test_the_fast_decoder_and_the_contract_agree():
 
     agree()
     assert min(kinds.count(PlainArrival), kinds.count(Invalid)) > 50
+
+
+AMOUNTS = mostly(st.dictionaries(st.text(max_size=2), VALUES, max_size=2))
+COUNTS = mostly(st.integers(1, 3) | st.sampled_from([0, 2.0, "2", True, 10**4 + 1, 10**9 + 1, 10**12 + 1]))
+OPENS = st.fixed_dictionaries(
+    {
+        "type": mostly(st.just("open")),
+        "instance": NAMES,
+        "slots": mostly(
+            st.lists(NAMES, max_size=3) | st.dictionaries(st.text(max_size=3), COUNTS, max_size=3)
+        ),
+    },
+    optional={
+        "problem": mostly(st.sampled_from(["matching", "forest"])),
+        "expected_arrivals": COUNTS,
+        "window": mostly(st.fixed_dictionaries({"start": TIMES, "end": TIMES})),
+        "max_bundle": COUNTS,
+        "policy": NAMES,
+        "params": mostly(st.none()),
+        "seed": mostly(st.integers(-(2**70), 2**70)),
+        "reserves": AMOUNTS,
+        "prices": AMOUNTS,
+    },
+)
+CLOSES = st.fixed_dictionaries({"type": st.just("close"), "instance": NAMES}, optional={"id": NAMES})
+
+
+def test_they_agree_on_opens_and_closes_too():
+    taken = []
+
+    @settings(max_examples=700)
+    @given(OPENS | OPENS | CLOSES, st.booleans())
+    def agree(event, ascii_only):
+        record = json.dumps(event, ensure_ascii=ascii_only).encode(errors="surrogatepass")
+        assert decode(record) == decode_by_contract(record)
+        taken.append(type(decoding._open_or_close(record)))
+
+    agree()
+    assert min(taken.count(PlainOpen), taken.count(PlainClose), taken.count(type(None))) > 15
+
+
+def test_the_plain_events_have_the_fields_of_the_contract():
+    for plain, model in ((PlainOpen, Open), (PlainArrival, Arrival), (PlainClose, Close)):
+        assert {*plain.__struct_fields__, "type"} == {*model.model_fields}
 
 
 def in_columns(record):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import get_args
 
-from stream_matcher.events.inbound import Problem
+from stream_matcher.events.vocabulary import Problem
 from stream_matcher.policies.registry import policies_for
 from tests.harness.records import Event
 

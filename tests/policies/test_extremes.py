@@ -6,7 +6,7 @@ from typing import get_args
 import pytest
 
 from stream_matcher.events import limits
-from stream_matcher.events.inbound import Problem
+from stream_matcher.events.vocabulary import Problem
 from stream_matcher.policies.registry import policies_for
 from tests.streams import answers, random_stream
 

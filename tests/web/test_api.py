@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.inbound import Open
+from stream_matcher.events.decoding import decode
 from tests.harness.traffic import every_policy, sale, sales, split
 from tests.harness.waiting import wait_until
 from tests.harness.workers import COMMAND, environment
@@ -93,7 +93,7 @@ def test_prices_appear_after_the_sample_and_the_seed_never_does(fleet):
     values = {bid["value"] for each in arrivals for bid in each.get("bids", ())}
     assert set() < {each["price"] for each in slots["slots"]} - {0} <= values
     shown = json.dumps([*pages, fleet.ask("instances"), fleet.ask("overview")])
-    for secret in ("seed", opening["seed"], Terms.of(Open(**opening)).seed):
+    for secret in ("seed", opening["seed"], Terms.of(decode(json.dumps(opening).encode())).seed):
         assert str(secret) not in shown
 
 

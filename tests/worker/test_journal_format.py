@@ -16,8 +16,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_matcher.engine.journal import FORMAT, JournalError
-from stream_matcher.events.inbound import Problem
 from stream_matcher.events.limits import Limits
+from stream_matcher.events.vocabulary import Problem
 from stream_matcher.kafka.checkpoint import Pin, read_checkpoint, read_entry_key
 from stream_matcher.kafka.layout import Layout
 from stream_matcher.kafka.topics import Topics

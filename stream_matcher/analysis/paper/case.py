@@ -9,7 +9,7 @@ from typing import Any
 
 from stream_matcher.engine.seller import Seller
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.inbound import Problem
+from stream_matcher.events.vocabulary import Problem
 from stream_matcher.offline.bids import Bids, BidTable
 from stream_matcher.offline.offer import Offer, mix
 from stream_matcher.offline.optimum import optimum

@@ -11,9 +11,9 @@ import msgspec
 from stream_matcher.engine.catalogue import Catalogue
 from stream_matcher.engine.seller import Seller
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.decoding import Event, Invalid, PlainArrival, PlainBid, decode
-from stream_matcher.events.inbound import Open, Problem
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.decoding import decode
+from stream_matcher.events.plain import Event, Invalid, PlainArrival, PlainBid, PlainOpen
+from stream_matcher.events.vocabulary import EventError, Problem
 from stream_matcher.files.table.amounts import read_amounts
 from stream_matcher.files.table.moments import read_moments
 from stream_matcher.files.table.sheet import Sheet, TableError
@@ -116,7 +116,7 @@ def _instance(name: str, unordered: Iterable[_Arrival], choices: Choices) -> Ite
     opening = _encode(_opening(name, arrivals, choices))
     try:
         event = _decoded(opening)
-        assert isinstance(event, Open)
+        assert isinstance(event, PlainOpen)
         terms = Terms.of(event)
         Seller(terms)
     except EventError as error:

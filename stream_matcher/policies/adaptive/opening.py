@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import PCG64, RandomState
 
-from stream_matcher.events.inbound import Problem
+from stream_matcher.events.vocabulary import Problem
 from stream_matcher.offline.bids import BidTable
 from stream_matcher.policies.adaptive.demand import Demand, Floats
 from stream_matcher.policies.adaptive.drift import without_freaks

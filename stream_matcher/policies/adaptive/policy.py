@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import PCG64, RandomState
 
-from stream_matcher.events.outbound import Reason
+from stream_matcher.events.vocabulary import Reason
 from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.offline.stock import ForestStock
 from stream_matcher.policies.adaptive.demand import Floats, Ints
@@ -17,9 +17,10 @@ from stream_matcher.policies.adaptive.pricing import settle
 from stream_matcher.policies.adaptive.reservoir import Reservoir
 from stream_matcher.policies.adaptive.schedule import Schedule
 from stream_matcher.policies.adaptive.warm_start import blend
-from stream_matcher.policies.base import Params, Policy, Verdict, screening
+from stream_matcher.policies.base import Policy, Verdict, screening
 from stream_matcher.policies.market import Market
 from stream_matcher.policies.memory import Memory
+from stream_matcher.policies.params import Params
 
 # Few rounds suffice, because each solve starts from the last. Among few slots, changes spread sooner.
 _ROUNDS = 4

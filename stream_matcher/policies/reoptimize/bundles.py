@@ -5,9 +5,10 @@ from itertools import accumulate
 
 from stream_matcher.offline.incremental.fractional import NUDGE, FractionalOptimum
 from stream_matcher.offline.offer import Offer
-from stream_matcher.policies.base import Params, Policy, Verdict
+from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
 from stream_matcher.policies.memory import Memory
+from stream_matcher.policies.params import Params
 
 _ROUNDING = 1e-9
 

@@ -3,9 +3,10 @@
 from stream_matcher.offline.bids import Bids
 from stream_matcher.offline.incremental.forest import IncrementalForest
 from stream_matcher.offline.offer import Offer
-from stream_matcher.policies.base import Params, Policy, Verdict
+from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
 from stream_matcher.policies.memory import Memory
+from stream_matcher.policies.params import Params
 
 
 class ReoptimizeForest(Policy[Params]):

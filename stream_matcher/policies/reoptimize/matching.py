@@ -6,14 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.vocabulary import EventError
 from stream_matcher.offline.bids import Bids
 from stream_matcher.offline.incremental.matching import IncrementalMatching
 from stream_matcher.offline.incremental.owner import NOWHERE, Owner
 from stream_matcher.offline.offer import Offer
-from stream_matcher.policies.base import Params, Policy, Verdict
+from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
 from stream_matcher.policies.memory import Memory
+from stream_matcher.policies.params import Params
 
 
 class ReoptimizeMatching(Policy[Params]):

@@ -6,7 +6,7 @@ import pytest
 from stream_matcher import Matcher
 from stream_matcher.analysis.paper.expectation import FixedCoins, outcomes
 from stream_matcher.engine.seller import Seller
-from stream_matcher.events.outbound import EventError
+from stream_matcher.events.vocabulary import EventError
 from stream_matcher.policies.memory import Memory
 from tests.offline.incremental.cases import random_case
 from tests.policies.exact import Case
