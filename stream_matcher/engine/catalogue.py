@@ -1,5 +1,6 @@
 """Checks an arrival's bids against its instance's terms, and numbers their slots."""
 
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -14,10 +15,22 @@ from stream_matcher.offline.stock import Bundle
 UNKNOWN = -1
 
 
-class Catalogue:
+class Catalogue(Mapping[str, int]):
+    """As a mapping it gives each slot's capacity, so an instance need not keep its names in a second dict."""
+
     def __init__(self, terms: Terms) -> None:
-        self._terms = terms
+        self._problem, self._max_bundle = terms.problem, terms.max_bundle
         self._slots = {name: slot for slot, name in enumerate(terms.slots)}
+        self._capacity = list(terms.slots.values())
+
+    def __getitem__(self, name: str) -> int:
+        return self._capacity[self._slots[name]]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._slots)
+
+    def __len__(self) -> int:
+        return len(self._slots)
 
     @cached_property
     def names(self) -> list[str]:
@@ -40,7 +53,7 @@ class Catalogue:
 
     def offer(self, bids: list[PlainBid], seq: int, key: int) -> Offer:
         """Raises `EventError` for bids that the instance cannot take."""
-        if self._terms.max_bundle == 1:
+        if self._max_bundle == 1:
             index = self._slots
             values: list[float] = []
             bundles: list[Bundle] = []
@@ -52,7 +65,7 @@ class Catalogue:
                 bundles.append((index[names[0]],))
             else:
                 return Offer(seq, key, values, bundles)
-        if self._terms.problem == "forest" and len(bids) > 1:
+        if self._problem == "forest" and len(bids) > 1:
             raise EventError("invalid_event", f"bids: a forest arrival has one bid, not {len(bids)}")
         bundles = [self._bundle(position, bid.slots) for position, bid in enumerate(bids)]
         return Offer(seq, key, [bid.value for bid in bids], bundles, self._items(bids))
@@ -64,13 +77,13 @@ class Catalogue:
             (name,) = error.args
             where = f"bids[{position}].slots[{names.index(name)}]"
             raise EventError("unknown_slot", f"{where}: no slot {name!r} in this instance") from None
-        forest = self._terms.problem == "forest"
+        forest = self._problem == "forest"
         if forest and len(bundle) != 2:
             cause = f"an edge has 2 ends, not {len(bundle)}"
         elif len(set(bundle)) < len(bundle):
             cause = f"slot {most_repeated(names)!r} is repeated" + (", a self-loop" if forest else "")
-        elif len(bundle) > self._terms.max_bundle:
-            cause = f"{len(bundle)} slots in one bid, but max_bundle is {self._terms.max_bundle}"
+        elif len(bundle) > self._max_bundle:
+            cause = f"{len(bundle)} slots in one bid, but max_bundle is {self._max_bundle}"
         else:
             return bundle
         raise EventError("invalid_event", f"bids[{position}].slots: {cause}")
@@ -80,7 +93,7 @@ class Catalogue:
         items = [numbers.setdefault(bid.item, len(numbers)) for bid in bids]
         if len(numbers) < 2:
             return None
-        if self._terms.problem != "groups":
+        if self._problem != "groups":
             message = f"bids[{items.index(1)}].item: only problem 'groups' may name several items"
             raise EventError("invalid_event", message)
         return items

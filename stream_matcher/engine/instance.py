@@ -73,12 +73,12 @@ def _hashes(ids: list[bytes], seed: int) -> NDArray[np.uint64]:
 class Instance:
     def __init__(self, name: str, terms: Terms, memory: Memory) -> None:
         self.name = name
-        self.terms = terms
+        self._catalogue = Catalogue(terms)
+        self.terms = msgspec.structs.replace(terms, slots=self._catalogue)
         self.memory = memory
         self.ledger = Ledger(memory)
         self.seller: Seller | None = None
         """None once the instance has failed or closed."""
-        self._catalogue = Catalogue(terms)
         self._template = answers.decision_template(name)
         self._progress: float = memory.columns["_progress"][0] if "_progress" in memory else 0.0
         self._capacity = sum(terms.slots.values()) - (terms.problem == "forest")
@@ -100,10 +100,11 @@ class Instance:
 
     @classmethod
     def restore(cls, name: str, memory: Memory) -> Instance:
-        instance = cls(name, msgspec.json.decode(memory.columns["_terms"].tobytes(), type=Terms), memory)
+        terms = msgspec.json.decode(memory.columns["_terms"].tobytes(), type=Terms)
+        instance = cls(name, terms, memory)
         if CLOSED not in memory and "_failed" not in memory:
             try:
-                instance.seller = Seller(instance.terms, memory, instance.ledger.award_slots)
+                instance.seller = Seller(terms, memory, instance.ledger.award_slots)
             except MemoryError:
                 raise
             except Exception:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
@@ -16,7 +17,7 @@ class Terms(msgspec.Struct, frozen=True, omit_defaults=True):
     """Stored in the journal as JSON, so a new field needs a default."""
 
     problem: Problem
-    slots: dict[str, int]
+    slots: Mapping[str, int]
     max_bundle: int
     policy: str
     params: dict[str, Any]

@@ -22,8 +22,9 @@ from stream_matcher.events import limits
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.plain import Event, Instant, PlainName, PlainValue, pack_bids
 
-SHORTEST_RUN = 12
-"""For fewer arrivals than this, arrays cost more than they save."""
+# Below these, arrays cost more than they save.
+FEWEST_RECORDS = 48
+SHORTEST_RUN = 16
 _RECORDS_A_STEP = 128
 
 
@@ -77,7 +78,7 @@ class Columns(msgspec.Struct, frozen=True):
     @classmethod
     def of(cls, records: Sequence[bytes]) -> Columns | None:
         """None if too few are simple."""
-        if len(records) < SHORTEST_RUN:
+        if len(records) < FEWEST_RECORDS:
             return None
         gathered = _Gathered()
         for start in range(0, len(records), _RECORDS_A_STEP):

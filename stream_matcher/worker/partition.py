@@ -21,6 +21,7 @@ from stream_matcher.worker.restore import restore
 from stream_matcher.worker.settings import Settings
 from stream_matcher.worker.tenure import Batch, Tenure
 from stream_matcher.worker.transaction import fenced_writer
+from stream_matcher.worker.turns import Turns
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ class Partition:
     layout: Layout
     membership: Membership
     metrics: Metrics
+    turns: Turns
     feed: Callable[[Batch], Awaitable[None]]
     tenure: Tenure | None = None
 
@@ -76,9 +78,8 @@ class Partition:
                 # If a later owner has been writing meanwhile, nothing is wrong but this reading.
                 await writer.check_not_fenced()
                 raise
-            tenure = Tenure(
-                book, writer, Log(client, settings.topics.arrivals, number), self.feed, self.metrics
-            )
+            arrivals = Log(client, settings.topics.arrivals, number)
+            tenure = Tenure(book, writer, arrivals, self.feed, self.metrics, self.turns)
             await tenure.prove()
             seconds = time.perf_counter() - started
             self.metrics.restores.observe(seconds)

@@ -21,6 +21,7 @@ from stream_matcher.worker.partition import Partition, PartitionStatus
 from stream_matcher.worker.patience import end_tasks, persist
 from stream_matcher.worker.settings import Settings
 from stream_matcher.worker.tenure import Tenure
+from stream_matcher.worker.turns import Turns
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -33,6 +34,7 @@ class Worker:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self._metrics = Metrics(self.partitions, settings.instance_series)
+        self._turns = Turns()
         self._assignments: asyncio.Queue[set[int]] = asyncio.Queue()
         self._membership = Membership(settings, self._assign)
         self._assigned: set[int] | None = None
@@ -103,7 +105,9 @@ class Worker:
         await asyncio.gather(*map(self._give_up, self._owned.keys() - assigned))
         for number in sorted(assigned - self._owned.keys()):
             feed = await app.feed_of(number)
-            partition = Partition(number, self.settings, layout, self._membership, self._metrics, feed)
+            partition = Partition(
+                number, self.settings, layout, self._membership, self._metrics, self._turns, feed
+            )
             self._owned[number] = partition, self._spawn(partition.run())
 
     async def _give_up(self, number: int) -> None:

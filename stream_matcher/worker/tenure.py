@@ -18,11 +18,12 @@ from stream_matcher.worker.board import Board
 from stream_matcher.worker.book import Book
 from stream_matcher.worker.metrics import Metrics
 from stream_matcher.worker.transaction import Writer
+from stream_matcher.worker.turns import Turns
 
 T = TypeVar("T")
 
 # A batch is whatever came in during the last commit, so a lone bid never waits for company.
-_MOST_RECORDS = 20_000
+_MOST_RECORDS = 8000
 _MOST_BYTES = 8 * 1024 * 1024
 # Keeps the lag true while a batch is slow.
 _LONGEST_REST_SECONDS = 0.5
@@ -48,6 +49,7 @@ class Tenure:
         arrivals: Log,
         feed: Callable[[Batch], Awaitable[None]],
         metrics: Metrics,
+        turns: Turns,
     ) -> None:
         self.board = Board(book.summaries.values(), book.checkpoint)
         self.arrivals = arrivals
@@ -57,6 +59,7 @@ class Tenure:
         self._writer = writer
         self._feed = feed
         self._metrics = metrics
+        self._turns = turns
         self._waiting: Batch | None = None
         self._tidy_wanted = False
         self._failed = False
@@ -160,7 +163,7 @@ class Tenure:
             batch.done.set()
 
     async def _decide_and_commit(self, records: list[Record], next_offset: int, *, tidy: bool) -> None:
-        decided = await asyncio.to_thread(self._book.decide, records, next_offset, tidy=tidy)
+        decided = await self._turns.run(lambda: self._book.decide(records, next_offset, tidy=tidy))
         if decided is None:
             return
         self.committing, started = True, time.perf_counter()

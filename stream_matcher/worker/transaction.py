@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 from typing import Any, NoReturn
 
 from aiokafka import AIOKafkaProducer, TopicPartition, errors
+from aiokafka.producer import sender as aiokafka_sender
 
 from stream_matcher.kafka.log import REQUEST_TIMEOUT_MS
 from stream_matcher.worker.outbox import Outbox
@@ -16,6 +17,9 @@ from stream_matcher.worker.settings import Settings
 # aiokafka retries for ever. Past this the commit is in doubt, and the partition is restored.
 COMMIT_SECONDS = 30
 _RETRY_MS = 20
+# A transaction cannot begin until the markers of the last are written, which takes a few milliseconds.
+# aiokafka would wait 20 before it asks again.
+aiokafka_sender.BACKOFF_OVERRIDE = 0.005
 
 Deliveries = dict[asyncio.Future[Any], str]
 """The topic of each batch that is on its way."""

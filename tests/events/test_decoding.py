@@ -8,7 +8,7 @@ from xxhash import xxh3_64_intdigest
 
 from stream_matcher import Arrival, Close, Open
 from stream_matcher.events import decoding, limits
-from stream_matcher.events.columns import SHORTEST_RUN, Columns
+from stream_matcher.events.columns import FEWEST_RECORDS, Columns
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.plain import Invalid, PlainArrival, PlainClose, PlainOpen, pack_bids
 from stream_matcher.events.validation import decode_by_contract
@@ -186,10 +186,10 @@ def test_the_plain_events_have_the_fields_of_the_contract():
 
 def in_columns(record):
     """The record as the decoder of runs sees it, or None if it leaves the record to the others."""
-    columns = Columns.of([raw(arrival("filler", bid("a", 1), instance="\0"))] * SHORTEST_RUN + [record])
-    if SHORTEST_RUN not in columns.places:
+    columns = Columns.of([raw(arrival("filler", bid("a", 1), instance="\0"))] * FEWEST_RECORDS + [record])
+    if FEWEST_RECORDS not in columns.places:
         return None
-    row = columns.places.index(SHORTEST_RUN)
+    row = columns.places.index(FEWEST_RECORDS)
     (instance,) = (name for name, rows in columns.rows.items() if row in rows)
     run = columns.arrivals.part(row, row + 1)
     time = None if math.isnan(run.times[0]) else run.times[0]
