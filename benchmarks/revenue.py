@@ -18,6 +18,7 @@ SECTIONS = {
     "counts": revenue_runs.counts,
     "warm": revenue_runs.warm,
     "speed": revenue_runs.speed,
+    "solving": revenue_runs.solving,
 }
 
 

@@ -19,10 +19,11 @@ from stream_matcher.analysis.sales import Sale, load_sales
 from stream_matcher.analysis.simulation import RECORDED, OutOfTime, Simulation
 from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.core import Engine
+from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
 from stream_matcher.engine.terms import overridden
+from stream_matcher.events.columns import Decoded
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.plain import PlainWindow
-from stream_matcher.events.vocabulary import EventError
 from stream_matcher.files.reader import read_records
 from stream_matcher.offline.offer import Offer
 from stream_matcher.policies.registry import POLICY_NAMES, policies_for
@@ -46,7 +47,7 @@ class Stream:
 
     @property
     def few_orders(self) -> range:
-        return range(1, max(1, self.orders // 8) + 1)
+        return range(1, max(1, min(self.orders, 60) // 8) + 1)
 
 
 # The small streams are cheap to run, and their orders differ the most.
@@ -57,13 +58,14 @@ PUBLIC = (
     Stream("aamas-2021", 0.93),
     Stream("aamas-2021-groups", 0.89),
     Stream("cats-l3", 0.70, best_known=64_626.253),
-    Stream("cats-matching", 0.86, orders=60),
-    Stream("cats-regions", 0.72, orders=60, best_known=16_214.357),
+    Stream("cats-matching", 0.86, orders=200),
+    Stream("cats-regions", 0.72, orders=200, best_known=16_214.357),
     Stream("flights", 0.66),
     Stream("pace-steiner", 0.90),
 )
 _SECONDS_A_POLICY = 3
 _LONGEST_RUN = 15
+_MISSED = ": **missed**"
 
 
 @cache
@@ -101,7 +103,7 @@ def policies() -> Rows:
         shares = {name: _shares(stream, name) for name in names}
         cells = [_cell(shares[name], stream.orders) for name in names]
         met = statistics.fmean(shares["adaptive"]) >= stream.target
-        target = f"{stream.target:.2f}{'' if met else ': **missed**'}"
+        target = f"{stream.target:.2f}{'' if met else _MISSED}"
         yield [stream.name, f"{_optimum(stream):,.0f}", *cells, target]
 
 
@@ -215,19 +217,40 @@ def _halves(sale: Sale) -> list[Sale]:
 
 
 def speed() -> Rows:
-    yield ["stream", "arrivals", "CPU seconds", "arrivals a second", "slowest arrival, ms"]
+    yield ["stream", "arrivals", "CPU seconds", "arrivals a second", "slowest arrival, ms", "target"]
     for stream in PUBLIC:
-        opening, *records = (record for _, record in read_records(stream.path))
-        engine, slowest, started = Engine(), 0.0, time.process_time()
-        engine.answer(overridden(decode(opening), "adaptive"))
-        before = time.process_time()
-        for number, record in enumerate(records, 1):
-            if isinstance(answer := engine.answer(decode(record)), Refusal):
-                raise EventError(answer.code, answer.message)
-            if number % 1000 == 0:
-                engine.take_changes()
-            now = time.process_time()
-            slowest, before = max(slowest, now - before), now
-        seconds, arrivals = before - started, len(_sale(stream).bids)
-        figures = f"{arrivals:,}", f"{seconds:.1f}", f"{round(arrivals / seconds, -2):,.0f}"
-        yield [stream.name, *figures, f"{1000 * slowest:.0f}"]
+        seconds, rate = _speed(stream, "adaptive")
+        slowest = max(_seconds(stream, "adaptive", 1))
+        target = _judged(rate, 20_000) if stream.name == "adx-pub1" else "10 s" + _MISSED * (seconds > 10)
+        figures = f"{seconds:.1f}", f"{round(rate, -2):,.0f}", f"{1000 * slowest:.0f}"
+        yield [stream.name, f"{len(_sale(stream).bids):,}", *figures, target]
+
+
+def solving() -> Rows:
+    yield ["stream", "arrivals", "CPU seconds", "arrivals a second", "target"]
+    for stream in (stream for stream in PUBLIC if stream.name in ("ebay", "gmission")):
+        seconds, rate = _speed(stream, "reoptimize")
+        figures = f"{seconds:.2f}", f"{round(rate, -1):,.0f}", _judged(rate, 1000)
+        yield [stream.name, f"{len(_sale(stream).bids):,}", *figures]
+
+
+def _judged(rate: float, target: int) -> str:
+    return f"{target:,} a second" + _MISSED * (rate < target)
+
+
+def _speed(stream: Stream, policy: str) -> tuple[float, float]:
+    seconds = statistics.median(sum(_seconds(stream, policy, 2000)) for _ in range(3))
+    return seconds, len(_sale(stream).bids) / seconds
+
+
+def _seconds(stream: Stream, policy: str, batch: int) -> Iterator[float]:
+    """Of CPU, for each batch of records."""
+    opening, *records = (record for _, record in read_records(stream.path))
+    engine = Engine(entry_bytes=DEFAULT_ENTRY_BYTES)
+    engine.answer(overridden(decode(opening), policy))
+    for start in range(0, len(records), batch):
+        started = time.process_time()
+        answers = engine.answer_all(Decoded.of(records[start : start + batch]))
+        engine.take_changes()
+        yield time.process_time() - started
+        assert Refusal not in map(type, answers), f"{policy} refused a part of {stream.name}"

@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.speed import kafka_runs, local_runs, streams
 from benchmarks.speed.kafka_runs import Figures
 from benchmarks.speed.page import FAUST_ARRIVALS, page
-from benchmarks.speed.streams import synthetic
+from benchmarks.speed.streams import synthetic, usual
 from tests.harness.kafka import FULL_SPEED, KafkaCluster
 from tests.harness.workers import CHECKOUT
 
@@ -21,14 +21,14 @@ Runs = dict[str, Callable[[], Figures]]
 
 
 def throughput(broker: str, _: Path) -> Iterator[Runs]:
-    run, usual = partial(kafka_runs.throughput, broker), synthetic()
-    run("worker", usual)  # Warms up the broker's compiler.
+    run = partial(kafka_runs.throughput, broker)
+    run("worker", usual())  # Warms up the broker's compiler.
     yield {
-        "worker": partial(run, "worker", usual),
-        "copy": partial(run, "copy", usual),
-        "quix": partial(run, "quix", usual),
+        "worker": partial(run, "worker", usual()),
+        "copy": partial(run, "copy", usual()),
+        "quix": partial(run, "quix", usual()),
         "faust": partial(run, "faust", synthetic(arrivals=FAUST_ARRIVALS // 10)),
-        "two workers": partial(run, "worker", usual, workers=2),
+        "two workers": partial(run, "worker", usual(), workers=2),
     }
     if streams.ADX.exists():
         yield {"adx": partial(run, "worker", streams.adx_under_adaptive())}
@@ -36,6 +36,9 @@ def throughput(broker: str, _: Path) -> Iterator[Runs]:
 
 def latency(broker: str, _: Path) -> Iterator[Runs]:
     run, steady, lone = partial(kafka_runs.latency, broker), synthetic(arrivals=5000), synthetic(arrivals=3)
+    # Until the broker has compiled its transaction code, its compiler takes most of a core.
+    for contender in ("worker", "echo") * 3:
+        run(contender, steady, 5000)
     yield {
         "steady worker": partial(run, "worker", steady, 5000),
         "steady echo": partial(run, "echo", steady, 5000),
@@ -47,12 +50,14 @@ def latency(broker: str, _: Path) -> Iterator[Runs]:
 
 
 def growth(broker: str, _: Path) -> Iterator[Runs]:
-    run, many = partial(kafka_runs.throughput, broker, "worker"), synthetic(instances=100, arrivals=2000)
+    run, many = partial(kafka_runs.throughput, broker, "worker"), synthetic(instances=100, arrivals=5000)
     yield {
-        "base": partial(run, synthetic(arrivals=20_000)),
         "few arrivals": partial(run, synthetic(arrivals=10_000)),
         "arrivals": partial(run, synthetic(arrivals=100_000)),
-        "slots": partial(run, synthetic(arrivals=20_000, slots=10_000)),
+    }
+    yield {
+        "slots": partial(run, synthetic(slots=10_000)),
+        "base": partial(run, usual()),
         "instances": partial(run, many),
         "partitions": partial(run, many, partitions=40),
     }
@@ -71,7 +76,7 @@ def large(broker: str, _: Path) -> Iterator[Runs]:
 
 def local(_: str, directory: Path) -> Iterator[Runs]:
     yield {
-        "replay": partial(local_runs.replay, synthetic(), directory),
+        "replay": partial(local_runs.replay, usual(), directory),
         "held": partial(local_runs.bytes_held, synthetic(instances=1, arrivals=100_000)),
         "10,000 closed": lambda: local_runs.replay_peak(local_runs.one_after_another(10_000), directory),
         "100,000 closed": lambda: local_runs.replay_peak(local_runs.one_after_another(100_000), directory),

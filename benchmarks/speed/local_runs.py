@@ -1,11 +1,13 @@
 """The measurements that need no broker: `replay`, and memory."""
 
 import gc
+import os
 import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -29,18 +31,20 @@ def replay(stream: Stream, directory: Path) -> Figures:
         write(directory / "whole", stream.events),
         write(directory / "opening", stream.events[:1]),
     )
-    seconds, printed = _timed_replay(whole, directory / "out")
-    assert printed == stream.answers
-    return {
-        "rate": (len(stream.events) - stream.opens) / seconds,
-        "start": _timed_replay(opening, directory / "out")[0],
-    }
+    figures = {"start": _timed_replay(opening, directory / "out")[0]}
+    for name, cores in (("rate", os.sched_getaffinity(0)), ("one core", {min(os.sched_getaffinity(0))})):
+        seconds, printed = _timed_replay(whole, directory / "out", partial(os.sched_setaffinity, 0, cores))
+        assert printed == stream.answers
+        figures[name] = (len(stream.events) - stream.opens) / seconds
+    return figures
 
 
-def _timed_replay(events: Path, output: Path) -> tuple[float, list[bytes]]:
+def _timed_replay(
+    events: Path, output: Path, confine: Callable[[], None] | None = None
+) -> tuple[float, list[bytes]]:
     with output.open("wb") as file:
-        started = time.perf_counter()
-        subprocess.run([*COMMAND, "replay", events], stdout=file, env=environment(), check=True)
+        command, started = [*COMMAND, "replay", events], time.perf_counter()
+        subprocess.run(command, stdout=file, env=environment(), check=True, preexec_fn=confine)
         seconds = time.perf_counter() - started
     return seconds, output.read_bytes().splitlines()
 

@@ -84,9 +84,12 @@ Their code and settings are in `benchmarks/peers/`.
 | (a), in wall time | {_at_least(ours["wall"] / figures["faust"]["wall"], 25)} |
 | (b), in wall time | {_at_least(ours["wall"] / figures["quix"]["wall"], 2.5)} |
 
+`replay` decodes a large file in two forks, so it uses both cores.
+
 | `replay`, file to file | Measured | Target |
 | --- | ---: | --- |
 | Arrivals a second, start included | {_at_least(figures["replay"]["rate"], 100_000, "{:,.0f}")} |
+| The same on one core | {figures["replay"]["one core"]:,.0f} | |
 | Start, answer one `open` and exit | {_under(figures["replay"]["start"], 0.5, "{:.2f} s")} |
 """
 
@@ -107,10 +110,11 @@ def _latency(figures: dict[str, Figures]) -> str:
 ## Latency
 
 From an arrival's scheduled send to a committed read of its answer, so a sender that falls behind counts too.
-The sender lingers for 5 ms. The echo is an aiokafka loop that copies each fetch in one transaction.
+The sender lingers for 5 ms. The echo is an aiokafka loop that copies each fetch in one transaction. It keeps
+aiokafka's wait of 20 ms for a broker that is still busy with the last one, which the worker cuts to 5 ms.
 The worker runs a transaction for each partition, which is what lets partitions be fenced and moved one by one,
 so on 4 partitions it asks four times as much of the broker. Each steady run lasts 10 s, and all ten samples are
-priced in the middle of it.
+priced in the middle of it. Six untimed runs warm the broker up.
 
 | Load | | Worker | Echo | Ratio | Target |
 | --- | --- | ---: | ---: | ---: | --- |
@@ -164,7 +168,7 @@ def _growth(figures: dict[str, Figures]) -> str:
     return f"""
 ## Growth
 
-One size of the usual workload grows tenfold. The last three rows have 200,000 arrivals.
+One size of the usual workload grows tenfold. Ten times the slots or instances also means ten times the sales.
 
 | From | CPU time for each arrival | Target |
 | --- | ---: | --- |

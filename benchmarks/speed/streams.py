@@ -56,6 +56,11 @@ def synthetic(**changes: Any) -> Stream:
     return Stream([name for name, _ in pairs], [event for _, event in pairs], workload.instances)
 
 
+@cache
+def usual() -> Stream:
+    return synthetic()
+
+
 def adx_under_adaptive() -> Stream:
     opening, *arrivals, _ = (bytes(record) for _, record in read_records(str(ADX)))
     terms = msgspec.json.decode(opening) | {"policy": "adaptive"}

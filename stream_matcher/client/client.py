@@ -23,6 +23,7 @@ from stream_matcher.kafka.admin import open_admin
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.diagnosis import diagnosed
 from stream_matcher.kafka.errors import CLIENT_ERRORS, explain
+from stream_matcher.kafka.hangup import hang_up
 from stream_matcher.kafka.layout import DEFAULT_PARTITIONS, ensure_arrivals
 from stream_matcher.kafka.topics import DEFAULT_APP_ID, Topics
 
@@ -91,7 +92,7 @@ class Client:
                 max_request_size=MAX_RECORD_BYTES + _ENVELOPE_BYTES,
                 **self._connection.client_options(),
             )
-            cleanup.push_async_callback(_stop, self._producer)
+            cleanup.push_async_callback(hang_up, self._producer, _LAST_REQUESTS_SECONDS)
             await self._producer.start()
             await self._producer.partitions_for(self._topics.arrivals)
             self._failure = None
@@ -214,12 +215,3 @@ class Client:
 async def _cancel(task: asyncio.Task[None]) -> None:
     task.cancel()
     await asyncio.wait([task])
-
-
-async def _stop(producer: AIOKafkaProducer) -> None:
-    """Its own `stop` flushes first: with the broker away, a long wait for records that nobody awaits."""
-    producer._closed = True
-    sending = asyncio.create_task(producer._sender.close())
-    await asyncio.wait([sending], timeout=_LAST_REQUESTS_SECONDS)
-    await _cancel(sending)
-    await producer.client.close()

@@ -71,12 +71,13 @@ class Seller:
         stock, items = self.stock, offer.items
         won: dict[int, int] = {}
         for position in chosen:
-            item = 0 if items is None else items[position]
-            if item not in won and stock.fits(offer.bundles[position]):
-                stock.take(offer.bundles[position])
-                won[item] = position
+            if (items is None or items[position] not in won) and stock.fits(
+                bundle := offer.bundles[position]
+            ):
+                stock.take(bundle)
                 if items is None:
-                    break
+                    return [position]
+                won[items[position]] = position
         if won:
             return sorted(won.values())
         return stock.refusal if chosen else "not_selected"

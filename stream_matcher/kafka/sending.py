@@ -17,6 +17,7 @@ from stream_matcher.kafka.admin import open_admin
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.diagnosis import check_connection, diagnose
 from stream_matcher.kafka.errors import CLIENT_ERRORS
+from stream_matcher.kafka.hangup import hang_up
 from stream_matcher.kafka.layout import DEFAULT_PARTITIONS, ensure_arrivals, pinned_partitions
 from stream_matcher.kafka.log import REQUEST_TIMEOUT_MS
 from stream_matcher.kafka.topics import Topics, home_partition
@@ -50,7 +51,7 @@ class Sender:
     def __exit__(self, *_: object) -> None:
         with self._runner, suppress(*CLIENT_ERRORS):
             if self._producer is not None:
-                self._runner.run(self._stop())
+                self._runner.run(asyncio.wait_for(hang_up(self._producer), _STOP_SECONDS))
 
     def send(self, records: Iterable[tuple[str | None, bytes | None]]) -> None:
         """Takes each value with its instance, and returns once the broker has stored them all."""
@@ -84,13 +85,6 @@ class Sender:
             **self._connection.client_options(),
         )
         await self._producer.start()
-
-    async def _stop(self) -> None:
-        try:
-            await asyncio.wait_for(self._producer.client.close(), _STOP_SECONDS)
-        finally:
-            # `stop` would wait for deliveries. Each has been awaited already, or given up on.
-            self._producer._closed = True
 
     async def _send(self, by_partition: dict[int, list[tuple[bytes | None, bytes | None]]]) -> None:
         await asyncio.gather(*(self._send_to(*each) for each in by_partition.items()))

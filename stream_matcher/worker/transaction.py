@@ -5,11 +5,12 @@ from __future__ import annotations
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Any, NoReturn
+from typing import Any
 
 from aiokafka import AIOKafkaProducer, TopicPartition, errors
 from aiokafka.producer import sender as aiokafka_sender
 
+from stream_matcher.kafka.hangup import hang_up
 from stream_matcher.kafka.log import REQUEST_TIMEOUT_MS
 from stream_matcher.worker.outbox import Outbox
 from stream_matcher.worker.settings import Settings
@@ -110,19 +111,7 @@ class Writer:
             await self._producer.commit_transaction()
 
     async def abandon(self) -> None:
-        """Hang up at once. `stop` would first wait for deliveries, for ever if the broker is away."""
-
-        def refuse(*_: object, **__: object) -> NoReturn:
-            raise errors.ProducerClosed
-
-        producer = self._producer
-        producer._closed = True
-        producer.client.coordinator_lookup = producer.client.send = refuse
-        sender = producer._sender.sender_task
-        while sender is not None and not sender.done():
-            sender.cancel()
-            await asyncio.wait([sender], timeout=0.01)
-        await producer.client.close()
+        await hang_up(self._producer)
 
 
 @asynccontextmanager

@@ -10,6 +10,7 @@ from numpy.random import PCG64, RandomState
 from stream_matcher.events.vocabulary import Reason
 from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.offline.stock import ForestStock
+from stream_matcher.policies.adaptive.crowding import Crowding
 from stream_matcher.policies.adaptive.demand import Floats, Ints
 from stream_matcher.policies.adaptive.drift import future_values
 from stream_matcher.policies.adaptive.forecast import forecast
@@ -52,6 +53,7 @@ class Adaptive(Policy[Params]):
         self._schedule = Schedule(market, memory)
         self._forest = market.stock if isinstance(market.stock, ForestStock) else None
         self._prices = array("d")
+        self._crowding = Crowding(*memory.columns.get("crowding", ()))
         if "prices" in memory:
             self._post(memory.columns["prices"])
         elif market.prices is not None:
@@ -72,7 +74,7 @@ class Adaptive(Policy[Params]):
 
     def screen(self, offers: Offers) -> list[Reason | None]:
         markdowns = self._schedule.markdowns(offers)
-        if len(markdowns) < _FEWEST_SCREENED:
+        if len(markdowns) < _FEWEST_SCREENED or self._crowding.overlapping:
             return [None] * min(len(offers), _FEWEST_SCREENED)
         offers = offers.part(0, len(markdowns))
         self._reservoir.add_all(offers)
@@ -84,7 +86,7 @@ class Adaptive(Policy[Params]):
         return screening(offers.best(will_be_left) & ~offers.best(may_win), offers.best(left) == 0)
 
     def _decide_bids(self, offer: Offer, markdown: float) -> Verdict:
-        prices, in_stock = self._prices, self.market.stock.left
+        prices, in_stock, crowding = self._prices, self.market.stock.left, self._crowding
         surpluses: dict[int, float] = {}
         any_fits = False
         for position, bundle in enumerate(offer.bundles):
@@ -95,12 +97,16 @@ class Adaptive(Policy[Params]):
                 price += prices[slot]
             else:
                 any_fits = True
+                if crowding.overlapping:
+                    price *= crowding.factor(len(bundle))
                 if (surplus := offer.values[position] - markdown * price) >= 0:
                     surpluses[position] = surplus
         if not surpluses:
             return "below_price" if any_fits else "slot_taken"
         if len(surpluses) == 1:
             return [*surpluses]
+        if crowding.courtesy:
+            crowding.charge_for_spoiling(offer, surpluses)
         if len(set(surpluses.values())) == len(surpluses):
             return sorted(surpluses, key=surpluses.__getitem__, reverse=True)
         return sorted(surpluses, key=lambda at: (surpluses[at], offer.rank(at)), reverse=True)
@@ -127,6 +133,9 @@ class Adaptive(Policy[Params]):
             future = forecast(past, left / (seen * self._reservoir.share_kept), stock, roots, random)
             rounds = _ROUNDS_FOR_FEW if len(stock) <= _FEW_SLOTS and learned.any() else _ROUNDS
             learned, availability = settle(future, stock, learned, availability, rounds, random)
+            self._crowding = Crowding.of(future, stock, left / (seen + left))
+            self.memory.replace("crowding", "d", self._crowding if future.bids.has_bundles else ())
+            learned = self._crowding.levelled(learned, stock)
         else:
             learned = np.zeros(len(stock))
         if roots is not None:
