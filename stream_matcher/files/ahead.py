@@ -20,20 +20,21 @@ if TYPE_CHECKING:
 
 # Decoding takes a little longer than deciding, so two keep the decider busy.
 _FORKS = 2
-# A file of fewer batches is done before a fork would pay.
-_FEWEST_BATCHES = 4
+# A small file is done before a fork would pay.
+_FIRST_BATCHES = 2
 
 
 def batches_with_columns(source: Source) -> Generator[tuple[Batch, Columns | None], None, None]:
     """A pipe is never read ahead: its writer may be waiting for the answers."""
     batches = read_batches(source)
-    if source.size is not None and _cores() > 1:
-        first = [*islice(batches, _FEWEST_BATCHES)]
-        batches = chain(first, batches)
-        if len(first) == _FEWEST_BATCHES:
-            del first
-            yield from _by_forks(batches)
-    yield from ((batch, Columns.of(batch.records)) for batch in batches)
+    yield from map(_here, islice(batches, _FIRST_BATCHES))
+    if source.size is not None and _cores() > 1 and (following := next(batches, None)):
+        yield from _by_forks(chain([following], batches))
+    yield from map(_here, batches)
+
+
+def _here(batch: Batch) -> tuple[Batch, Columns | None]:
+    return batch, Columns.of(batch.records)
 
 
 def _cores() -> int:
@@ -41,13 +42,14 @@ def _cores() -> int:
 
 
 def _by_forks(batches: Iterator[Batch]) -> Iterator[tuple[Batch, Columns | None]]:
-    """Leaves `batches` alone if no fork can be made."""
     with ExitStack() as stack:
         forks: list[_Fork] = []
         with suppress(OSError):
             for _ in range(_FORKS):
                 forks.append(_Fork(forks))
                 stack.callback(forks[-1].end)
+        if not forks:
+            yield from map(_here, batches)
         busy: deque[tuple[Batch, _Fork]] = deque()
         for fork, batch in zip(cycle(forks), batches):
             # A fork is sent nothing until its last result is in, so the two never both wait to write.
@@ -62,7 +64,7 @@ def _collect(batch: Batch, fork: _Fork) -> tuple[Batch, Columns | None]:
     try:
         return batch, fork.connection.recv()
     except (EOFError, OSError):  # It was killed, perhaps for memory.
-        return batch, Columns.of(batch.records)
+        return _here(batch)
 
 
 class _Fork:

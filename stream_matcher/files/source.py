@@ -12,7 +12,7 @@ from typing import Self, cast
 
 FilePath = str | os.PathLike[str]
 
-BLOCK_BYTES = 2 * 1024 * 1024
+BLOCK_BYTES = 1024 * 1024
 _GZIP = b"\x1f\x8b"
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive or a workbook",

@@ -48,11 +48,12 @@ def assert_answered_as_one_by_one(batches, between=lambda number: None):
 def test_forks_change_no_answer_and_end_with_the_file(batches, forks):
     counts = []
     assert_answered_as_one_by_one(batches, lambda _: counts.append(len(forks())))
-    assert (set(counts), forks()) == ({2}, set())
+    assert (counts[:2], set(counts[2:]), forks()) == ([0, 0], {2}, set())
 
 
 def test_forks_end_when_the_reader_stops_early(batches, forks):
-    next(batches)
+    for _ in range(3):
+        next(batches)
     assert forks()
     batches.close()
     assert not forks()
@@ -78,8 +79,9 @@ def test_a_machine_that_refuses_to_fork_still_replays(batches, monkeypatch):
 @pytest.mark.skipif(ahead._cores() < 2, reason="replay forks only where it has a second core")
 def test_no_fork_outlives_a_killed_replay(tmp_path):
     (path := tmp_path / "events").write_bytes(b"\n".join(RECORDS * 60))
-    # Nobody reads the answers, so it stands still.
     with subprocess.Popen([*COMMAND, "replay", path], stdout=subprocess.PIPE, env=environment()) as replay:
+        # It stands still once nobody reads its answers.
+        replay.stdout.read(3 * source.BLOCK_BYTES)
         wait_until(lambda: len(psutil.Process(replay.pid).children()) == 2, "the forks")
         forks = psutil.Process(replay.pid).children()
         replay.kill()
