@@ -49,8 +49,9 @@ class Ledger:
         if len(self._keys) < _FEW_KEYS:
             self._enter(range(1, len(self._keys) + 1))
             return
-        homes = (np.array(self._keys) & self._mask).astype(np.int64)
-        order, steps = homes.argsort(), np.arange(len(homes))
+        narrowest = np.min_scalar_type(-2 * size)
+        homes = (np.asarray(self._keys) & self._mask).astype(narrowest)
+        order, steps = homes.argsort().astype(narrowest), np.arange(len(homes), dtype=narrowest)
         # In the order of their homes, each takes its home or else the cell after the last one taken.
         cells = np.maximum.accumulate(homes[order] - steps) + steps
         np.asarray(self._table)[cells[cells < size]] = order[cells < size] + 1

@@ -42,7 +42,7 @@ class Seller:
 
     def screen(self, offers: Offers) -> list[Reason | None]:
         """For the first one or more of a run: the reason to reject it, or None if it needs `sell`."""
-        return self.policy.screen(offers) if self._screens else [None] * len(offers)
+        return (self._screens and self.policy.screen(offers)) or [None] * len(offers)
 
     def sell(self, offer: Offer) -> Reason | list[int]:
         """The positions of the bids that won, or the reason why none did."""

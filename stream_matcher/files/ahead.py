@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import signal
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -90,11 +89,11 @@ class _Fork:
 
     def end(self) -> None:
         self.connection.close()
-        os.kill(self._pid, signal.SIGKILL)
-        os.waitpid(self._pid, 0)
+        with suppress(ChildProcessError):
+            os.waitpid(self._pid, 0)
 
 
 def _serve(parent: Connection) -> None:
-    """Ends by an exception once the parent has gone."""
+    """Ends by an exception once the parent has hung up, or died."""
     while True:
         parent.send(Columns.of(parent.recv()))
