@@ -15,7 +15,7 @@ from typing import Self
 
 import psutil
 from aiokafka import AIOKafkaProducer
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from benchmarks.speed.streams import Stream, home
@@ -111,13 +111,19 @@ class Rig(ExitStack):
         for partition, (count, last) in line.items():
             where = TopicPartition(self.decisions, partition, count - 1)
             deadline = time.monotonic() + _PATIENCE
-            while self._watcher.get_watermark_offsets(where)[1] < count:
+            while self._end_of(where) < count:
                 assert time.monotonic() < deadline, f"{self.contender} is stuck"
                 assert all(each.status() != psutil.STATUS_ZOMBIE for each in self.processes), "it has exited"
                 time.sleep(0.02)
             self._watcher.assign([where])
             wait_until(lambda last=last: self._sees(last), "the last answer", _PATIENCE)
             self._watcher.unassign()
+
+    def _end_of(self, where: TopicPartition) -> int:
+        try:
+            return self._watcher.get_watermark_offsets(where)[1]
+        except KafkaException:  # A new partition has no leader for a moment.
+            return 0
 
     def _sees(self, answer: bytes) -> bool:
         while record := self._watcher.poll(0.2):
