@@ -6,8 +6,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -32,19 +31,19 @@ def replay(stream: Stream, directory: Path) -> Figures:
         write(directory / "opening", stream.events[:1]),
     )
     figures = {"start": _timed_replay(opening, directory / "out")[0]}
-    for name, cores in (("rate", os.sched_getaffinity(0)), ("one core", {min(os.sched_getaffinity(0))})):
-        seconds, printed = _timed_replay(whole, directory / "out", partial(os.sched_setaffinity, 0, cores))
+    one_core = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
+    for name, prefix in (("rate", []), ("one core", one_core)):
+        seconds, printed = _timed_replay(whole, directory / "out", prefix)
         assert printed == stream.answers
         figures[name] = (len(stream.events) - stream.opens) / seconds
     return figures
 
 
-def _timed_replay(
-    events: Path, output: Path, confine: Callable[[], None] | None = None
-) -> tuple[float, list[bytes]]:
+def _timed_replay(events: Path, output: Path, prefix: Sequence[str] = ()) -> tuple[float, list[bytes]]:
     with output.open("wb") as file:
-        command, started = [*COMMAND, "replay", events], time.perf_counter()
-        subprocess.run(command, stdout=file, env=environment(), check=True, preexec_fn=confine)
+        os.sync()  # The input has just been written, and the disk's work on it must not be timed.
+        started = time.perf_counter()
+        subprocess.run([*prefix, *COMMAND, "replay", events], stdout=file, env=environment(), check=True)
         seconds = time.perf_counter() - started
     return seconds, output.read_bytes().splitlines()
 
