@@ -71,9 +71,8 @@ class Seller:
         stock, items = self.stock, offer.items
         won: dict[int, int] = {}
         for position in chosen:
-            if (items is None or items[position] not in won) and stock.fits(
-                bundle := offer.bundles[position]
-            ):
+            bundle = offer.bundles[position]
+            if (items is None or items[position] not in won) and stock.fits(bundle):
                 stock.take(bundle)
                 if items is None:
                     return [position]

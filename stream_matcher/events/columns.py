@@ -21,6 +21,7 @@ from xxhash import xxh3_64_intdigest
 from stream_matcher.events import limits
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.plain import Event, Instant, PlainName, PlainValue, pack_bids
+from stream_matcher.events.ragged import rows_between, spans
 
 # Below these, arrays cost more than they save.
 FEWEST_RECORDS = 48
@@ -61,10 +62,9 @@ class Arrivals(msgspec.Struct, frozen=True):
         return len(self.ids)
 
     def part(self, start: int, stop: int) -> Arrivals:
-        starts, rows = self.starts[start : stop + 1], slice(start, stop)
-        bids = slice(starts[0], starts[-1])
-        by_row = self.ids[rows], self.fingerprints[rows], self.times[rows]
-        return Arrivals(*by_row, starts - starts[0], self.values[bids], self.slots[bids])
+        starts, bids = rows_between(self.starts, start, stop)
+        by_row = self.ids[start:stop], self.fingerprints[start:stop], self.times[start:stop]
+        return Arrivals(*by_row, starts, self.values[bids], self.slots[bids])
 
 
 class Columns(msgspec.Struct, frozen=True):
@@ -134,14 +134,12 @@ class _Gathered:
     def by_instance(self) -> Columns:
         instances = np.array(self._instances, dtype=np.min_scalar_type(len(self._numbers)))
         order, counts = instances.argsort(kind="stable"), np.array(self._counts)
-        starts = np.concatenate(([0], counts[order].cumsum()))
-        shifts = (counts.cumsum() - counts)[order] - starts[:-1]
-        bids = np.arange(starts[-1]) + shifts.repeat(counts[order])
+        bids = spans((counts.cumsum() - counts)[order], counts[order])
         arrivals = Arrivals(
             ids=[*map(self._ids.__getitem__, order.tolist())],
             fingerprints=np.frombuffer(self._fingerprints, np.uint64)[order],
             times=np.frombuffer(self._times)[order],
-            starts=starts,
+            starts=np.concatenate(([0], counts[order].cumsum())),
             values=np.frombuffer(self._values)[bids],
             slots=np.frombuffer(self._slots, np.intp)[bids],
         )

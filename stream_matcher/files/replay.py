@@ -74,16 +74,12 @@ class Replay:
 
         refusals = []
         for at in [at for at, answer in enumerate(answers) if type(answer) is Refusal]:
-            line, record, invalid = (
-                batch.lines[at],
-                batch.records[at],
-                isinstance(decoded.others.get(at), Invalid),
-            )
+            line, record = batch.lines[at], batch.records[at]
             # A part of the file that could not be read carries its own cause.
             refusal = answers[at] if record else self._engine.answer(event_of(record))
             assert isinstance(refusal, Refusal)
             refusals.append((line, refusal))
-            if invalid and not isinstance(record, Recorded):
+            if isinstance(decoded.others.get(at), Invalid) and not isinstance(record, Recorded):
                 answers[at] = refusal.at_line(line)
 
         self._tally.events += len(answers)

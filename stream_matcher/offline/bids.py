@@ -15,16 +15,6 @@ from stream_matcher.offline.offer import Offer, Offers, mix
 from stream_matcher.offline.stock import Bundle
 
 
-def spans(starts: NDArray[np.int64], sizes: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Several ranges, end to end.
-
-    >>> spans(np.array([7, 2]), np.array([2, 3])).tolist()
-    [7, 8, 2, 3, 4]
-    """
-    joined: NDArray[np.int64] = np.repeat(starts - (sizes.cumsum() - sizes), sizes) + np.arange(sizes.sum())
-    return joined
-
-
 @dataclass(frozen=True)
 class BidTable:
     """One row a bid, in the order of arrival."""

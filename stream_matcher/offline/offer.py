@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_matcher.events.ragged import rows_between
 from stream_matcher.offline.stock import Bundle
 
 # The constants of SplitMix64. Recorded streams replay differently if they change.
@@ -74,10 +75,8 @@ class Offers(msgspec.Struct, frozen=True):
     def part(self, start: int, stop: int) -> Offers:
         if stop - start == len(self):
             return self
-        starts = self.starts[start : stop + 1]
-        bids = slice(starts[0], starts[-1])
-        keys = self.keys[start:stop]
-        return Offers(self.seq + start, keys, starts - starts[0], self.values[bids], self.slots[bids])
+        starts, bids = rows_between(self.starts, start, stop)
+        return Offers(self.seq + start, self.keys[start:stop], starts, self.values[bids], self.slots[bids])
 
     def only(self, kept: NDArray[np.bool_]) -> Offers:
         """Those that are `kept`, as though they had come one after another."""

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_matcher.offline.bids import BidTable, spans
+from stream_matcher.events.ragged import spans
+from stream_matcher.offline.bids import BidTable
 from stream_matcher.offline.stock import Bundle
 from stream_matcher.policies.memory import Memory
 

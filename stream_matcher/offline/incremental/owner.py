@@ -30,9 +30,8 @@ class _Weights(dict[int, int]):
     def __missing__(self, slot: int) -> int:
         offer, position = self._offer, self._positions[slot]
         numerator, denominator = offer.values[position].as_integer_ratio()
-        self[slot] = weight = numerator << (_WEIGHT_BITS - denominator.bit_length()) | mix(
-            offer.key, position
-        )
+        value = numerator << (_WEIGHT_BITS - denominator.bit_length())
+        self[slot] = weight = value | mix(offer.key, position)
         return weight
 
 

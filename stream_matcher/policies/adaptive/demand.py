@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_matcher.offline.bids import BidTable, spans
+from stream_matcher.events.ragged import spans
+from stream_matcher.offline.bids import BidTable
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
