@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from statistics import fmean
 
-from stream_matcher.offline.offer import Offer
+from stream_matcher.core.batch import Offer
 
 REFERENCES = ("squared norm", "scaled squared norm", "entropy")
 

@@ -39,7 +39,9 @@ def with_table(page: str, section: str, rows: list[list[str]]) -> str:
 def main(sections: tuple[str, ...]) -> None:
     """Run the given sections, or all."""
     if missing := [stream.name for stream in revenue_runs.PUBLIC if not stream.path.exists()]:
-        click.echo(f"Skipped: ../shared/streams lacks {', '.join(missing)}.", err=True)
+        click.echo(
+            f"Skipped: the folder of public data (PUBLIC_STREAMS) lacks {', '.join(missing)}.", err=True
+        )
         return
     for section in sections or SECTIONS:
         rows = []

@@ -17,18 +17,19 @@ from benchmarks import mirror_descent
 from stream_matcher.analysis.learn import learn
 from stream_matcher.analysis.sales import Sale, load_sales
 from stream_matcher.analysis.simulation import RECORDED, OutOfTime, Simulation
+from stream_matcher.core.batch import Offer
 from stream_matcher.engine.answers import Refusal
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
 from stream_matcher.engine.terms import overridden
 from stream_matcher.events.columns import Decoded
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.plain import PlainWindow
 from stream_matcher.files.reader import read_records
-from stream_matcher.offline.offer import Offer
 from stream_matcher.policies.registry import POLICY_NAMES, policies_for
+from tests import public_data
 
-STREAMS = Path(__file__).parents[2] / "shared" / "streams"
+STREAMS = public_data.FOLDER
 Rows = Iterator[list[str]]
 
 

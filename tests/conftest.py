@@ -1,11 +1,9 @@
-from pathlib import Path
-
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest_plugins = ["tests.harness.fixtures"]
+from tests import public_data
 
-PUBLIC_STREAMS = Path(__file__).parents[2] / "shared" / "streams"
+pytest_plugins = ["tests.harness.fixtures"]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -18,9 +16,9 @@ def public_stream():
     """The path of a public data set by name, such as "ebay". Skips the test where it is absent."""
 
     def find(name):
-        path = PUBLIC_STREAMS / f"{name}.jsonl.gz"
+        path = public_data.FOLDER / f"{name}.jsonl.gz"
         if not path.exists():
-            pytest.skip(f"the public stream {name} is not in ../shared/streams")
+            pytest.skip(f"the public stream {name} is absent: set {public_data.SETTING} to its folder")
         return path
 
     return find

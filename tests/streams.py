@@ -4,7 +4,7 @@ import json
 import random
 from datetime import UTC, datetime, timedelta
 
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.restore import Restoration
 from stream_matcher.events.decoding import decode
 

@@ -6,7 +6,7 @@ from typing import get_args
 
 import pytest
 
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.inbound import Arrival, Open
 from stream_matcher.events.vocabulary import Code, Reason

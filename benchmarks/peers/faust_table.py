@@ -10,7 +10,7 @@ import tempfile
 import faust
 import uvloop
 
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.events.decoding import decode
 
 uvloop.install()

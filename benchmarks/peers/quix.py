@@ -9,7 +9,7 @@ import tempfile
 
 from quixstreams import Application, State
 
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.events.decoding import decode
 
 broker, app_id, _ = sys.argv[1:]

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.speed.kafka_runs import Figures
 from benchmarks.speed.streams import Stream, write
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.events.columns import Decoded
 from stream_matcher.events.decoding import decode
 from tests.harness.workers import COMMAND, environment

@@ -39,7 +39,7 @@ def _machine() -> str:
 
 
 def page(figures: dict[str, Figures], repeats: int) -> str:
-    sections = (_throughput, _latency, _large, _memory, _growth, _sizing)
+    sections = (_throughput, _latency, _large, _state, _growth, _sizing)
     return f"""# Performance
 
 `make bench` measures everything here in one run and writes this page. Each figure is the median of
@@ -153,7 +153,7 @@ def _large(figures: dict[str, Figures]) -> str:
 """
 
 
-def _memory(figures: dict[str, Figures]) -> str:
+def _state(figures: dict[str, Figures]) -> str:
     few, many = figures["10,000 closed"], figures["100,000 closed"]
     return f"""
 ## Memory

@@ -19,7 +19,7 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from benchmarks.speed.streams import Stream, home
-from stream_matcher.kafka.tether import tethered
+from stream_matcher.kafka.child_process import child_process
 from tests.harness.records import Reader, client_settings
 from tests.harness.waiting import wait_until
 from tests.harness.workers import CHECKOUT, Workers, environment
@@ -62,7 +62,7 @@ class Rig(ExitStack):
             python, script, *flags = PEERS[self.contender]
             command = [python, str(_PEERS / script), self.broker, self.app_id, str(self.partitions), *flags]
             log, env = directory / "log", environment({"TMPDIR": str(directory)})
-            self.processes.append(psutil.Process(self.enter_context(tethered(command, log, env)).pid))
+            self.processes.append(psutil.Process(self.enter_context(child_process(command, log, env)).pid))
         return self
 
     def start_worker(self) -> None:

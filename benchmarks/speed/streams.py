@@ -14,14 +14,15 @@ from typing import Any
 import msgspec
 
 from stream_matcher.analysis.generate import Workload, generate
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.events.decoding import decode
 from stream_matcher.files.reader import read_records
 from stream_matcher.kafka.topics import home_partition
+from tests import public_data
 from tests.harness.workers import COMMAND
 
 USUAL = Workload(instances=10, arrivals=50_000, slots=1000, bids=5)
-ADX = Path(__file__).parents[3] / "shared" / "streams" / "adx-pub1.jsonl.gz"
+ADX = public_data.FOLDER / "adx-pub1.jsonl.gz"
 home = cache(home_partition)
 
 

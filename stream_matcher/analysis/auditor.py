@@ -4,10 +4,10 @@ import math
 from array import array
 
 from stream_matcher.analysis.sales import Intake, Sale, fingerprint
+from stream_matcher.core.batch import Offer
+from stream_matcher.core.inventory import new_inventory
 from stream_matcher.events.outbound import Closed, Decision, Opened
 from stream_matcher.events.plain import PlainArrival, PlainBid
-from stream_matcher.offline.offer import Offer
-from stream_matcher.offline.stock import new_stock
 
 
 class Fault(Exception):
@@ -25,7 +25,7 @@ class Account:
         self.opened = opened
         self.accepted = 0
         self._values = array("d")
-        self._stock = new_stock(sale.terms.problem, sale.capacity)
+        self._stock = new_inventory(sale.terms.problem, sale.capacity)
         self._first_answers = array("Q")
 
     @property

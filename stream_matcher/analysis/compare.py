@@ -18,8 +18,8 @@ from stream_matcher.analysis.findings import Best, Comparison, Finding, Plots, P
 from stream_matcher.analysis.sales import Sale, solver_seconds
 from stream_matcher.analysis.simulation import RECORDED, OutOfTime, Run, Simulation
 from stream_matcher.events.vocabulary import EventError
-from stream_matcher.offline.optimum import Optimum
 from stream_matcher.policies.registry import policies_for, policy_class
+from stream_matcher.solvers.optimum import Optimum
 
 MOST_ORDERS = 100
 PLOTTED_INSTANCES = 5

@@ -10,12 +10,12 @@ import msgspec
 
 from stream_matcher.analysis.sales import Sale
 from stream_matcher.analysis.simulation import Simulation
+from stream_matcher.core.batch import Offer
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.limits import MAX_VALUE
-from stream_matcher.offline.bids import Bids
-from stream_matcher.offline.offer import Offer
 from stream_matcher.policies.adaptive.opening import opening_prices
 from stream_matcher.policies.registry import policies_for, policy_class
+from stream_matcher.solvers.bids import Bids
 
 _MOST_CLAIMS = 500_000
 """Of a longer recording, a random part is used. A claim is one slot of one bid."""

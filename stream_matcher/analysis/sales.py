@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterable
 import msgspec
 from xxhash import xxh3_64_intdigest
 
+from stream_matcher.core.batch import Offer
 from stream_matcher.engine.catalogue import Catalogue
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.plain import Event, Invalid, PlainArrival, PlainOpen
 from stream_matcher.events.vocabulary import EventError
 from stream_matcher.files.reader import read_events
 from stream_matcher.files.source import FilePath
-from stream_matcher.offline.bids import Bids, BidTable
-from stream_matcher.offline.offer import Offer
-from stream_matcher.offline.optimum import Optimum, optimum
+from stream_matcher.solvers.bids import Bids, BidTable
+from stream_matcher.solvers.optimum import Optimum, optimum
 
 # A sum of reserves as floats may be a hair above the bid that meets it.
 _SUM_ROUNDING = 1 - 1e-15

@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from stream_matcher.analysis.sales import Sale
+from stream_matcher.core.batch import Offer
 from stream_matcher.engine.seller import Seller
 from stream_matcher.engine.terms import Terms, overridden
-from stream_matcher.offline.offer import Offer
 
 RECORDED = 0
 """The number of the recorded order. Random orders count from 1."""
@@ -65,13 +65,13 @@ class Simulation:
         places = np.arange(len(offers))
         in_time = np.delete(places, list(self._sale.late))
         places[in_time] = dice.permutation(in_time)
-        coins, *keys = dice.integers(2**64, size=len(offers) + 1, dtype=np.uint64).tolist()
+        draws, *keys = dice.integers(2**64, size=len(offers) + 1, dtype=np.uint64).tolist()
         # The times stay where they were, and the bidders change places.
         shuffled = [
             Offer(was.seq, key, offer.values, offer.bundles, offer.items, was.progress)
             for was, key, offer in zip(offers, keys, map(offers.__getitem__, places.tolist()), strict=True)
         ]
-        return self.run_on(shuffled, msgspec.structs.replace(self.terms, seed=coins), deadline)
+        return self.run_on(shuffled, msgspec.structs.replace(self.terms, seed=draws), deadline)
 
     @staticmethod
     def run_on(offers: list[Offer], terms: Terms, deadline: float = math.inf) -> Run:

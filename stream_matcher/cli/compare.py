@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from stream_matcher.cli.terminal import Complaints, ProgressBar, data_console, new_table, printable, tell
+from stream_matcher.cli.terminal import ErrorReport, ProgressBar, data_console, new_table, printable, tell
 from stream_matcher.policies.registry import POLICY_NAMES
 
 if TYPE_CHECKING:
@@ -67,8 +67,8 @@ def command(file: str, instances: tuple[str, ...], as_json: bool, html: Path | N
     if html and not html.parent.is_dir():
         raise click.UsageError(f"--html: there is no folder {os.fspath(html.parent)!r}.")
     name = "standard input" if file == "-" else file
-    complaints = Complaints(name)
-    sales = read_sales(file, instances, complaints, "compare")
+    error_report = ErrorReport(name)
+    sales = read_sales(file, instances, error_report, "compare")
     try:
         with ProgressBar("Comparing") as bar:
             comparison = compare(sales, Plan(plots=html is not None, **settings), bar.show)
@@ -85,7 +85,7 @@ def command(file: str, instances: tuple[str, ...], as_json: bool, html: Path | N
 
         html.write_text(report(comparison, printable(Path(name).name)), encoding="utf-8")
         tell(f"Wrote {html}.")
-    if complaints.count:
+    if error_report.count:
         sys.exit(1)
 
 

@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from stream_matcher.cli.terminal import Complaints, counted, tell
+from stream_matcher.cli.terminal import ErrorReport, counted, tell
 from stream_matcher.events.limits import MAX_EXPECTED_ARRIVALS
 
 
@@ -42,8 +42,8 @@ def command(file: str, policy: str | None, instances: tuple[str, ...], expected_
     from stream_matcher.cli.reading import read_sales
 
     name = "standard input" if file == "-" else file
-    complaints = Complaints(name)
-    sales = read_sales(file, instances, complaints, "learn from")
+    error_report = ErrorReport(name)
+    sales = read_sales(file, instances, error_report, "learn from")
     policy = policy or default_policy(sales[0])
     try:
         prices = learn(sales, policy, expected_arrivals)
@@ -52,5 +52,5 @@ def command(file: str, policy: str | None, instances: tuple[str, ...], expected_
     click.echo(json.dumps(prices))
     arrivals = sum(len(sale.bids) for sale in sales)
     tell(f"Learned {counted(len(prices), 'price')} for {policy} from {counted(arrivals, 'arrival')}.")
-    if complaints.count:
+    if error_report.count:
         sys.exit(1)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from stream_matcher.cli.kafka_options import kafka_options
-from stream_matcher.cli.terminal import Complaints, ProgressBar, counted, tell
+from stream_matcher.cli.terminal import ErrorReport, ProgressBar, counted, tell
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.plain import Event, Invalid
 from stream_matcher.files.reader import read_batches
@@ -90,7 +90,7 @@ class _Reading:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._complaints = Complaints(source.name)
+        self._error_report = ErrorReport(source.name)
         self._span = (0, 0)
         self.lost_some = False
 
@@ -119,11 +119,11 @@ class _Reading:
             if not isinstance(event, Invalid) or isinstance(record := records[at], Recorded):
                 continue
             if isinstance(record, Unreadable):
-                self._complaints.add(lines[at], f"not sent: {record.why.message}")
+                self._error_report.add(lines[at], f"not sent: {record.why.message}")
                 unreadable.append(at)
                 self.lost_some = True
             else:
-                self._complaints.add(lines[at], f"sent as it is: {event.message}")
+                self._error_report.add(lines[at], f"sent as it is: {event.message}")
         for at in reversed(unreadable):
             del lines[at], records[at], events[at]
         return Batch(lines, records), events

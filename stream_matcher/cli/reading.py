@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import click
 
 from stream_matcher.analysis.sales import Sale, collect_sales
-from stream_matcher.cli.terminal import Complaints, ProgressBar
+from stream_matcher.cli.terminal import ErrorReport, ProgressBar
 from stream_matcher.files.reader import read_events
 
 
-def read_sales(file: str, instances: Sequence[str], complaints: Complaints, purpose: str) -> list[Sale]:
+def read_sales(file: str, instances: Sequence[str], error_report: ErrorReport, purpose: str) -> list[Sale]:
     """The named instances, or else all. There is at least one."""
     with ProgressBar("Reading") as bar:
         events = read_events(file, bar.show)
         wanted = (each for each in events if not instances or each[1].instance in (*instances, None))
-        sales = collect_sales(wanted, complaints.add)
+        sales = collect_sales(wanted, error_report.add)
     if missing := set(instances) - {sale.name for sale in sales}:
-        raise click.ClickException(f"{complaints.file_name} opens no instance {min(missing)!r}")
+        raise click.ClickException(f"{error_report.file_name} opens no instance {min(missing)!r}")
     if not sales:
         raise click.ClickException(
-            f"{complaints.file_name} opens no instance, so there is nothing to {purpose}"
+            f"{error_report.file_name} opens no instance, so there is nothing to {purpose}"
         )
     return sales

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from stream_matcher.cli.terminal import (
-    Complaints,
+    ErrorReport,
     ProgressBar,
     counted,
     data_console,
@@ -61,22 +61,22 @@ def command(
       stream-matcher replay events.jsonl.gz > decisions.jsonl
       stream-matcher replay events.jsonl --policy adaptive --format csv > decisions.csv
     """
-    from stream_matcher.engine.core import Engine
+    from stream_matcher.engine.engine import Engine
     from stream_matcher.files import spreadsheet
     from stream_matcher.files.ahead import batches_with_columns
+    from stream_matcher.files.closed_store import DiskStore
     from stream_matcher.files.replay import Replay
-    from stream_matcher.files.shelf import DiskShelf
     from stream_matcher.files.source import Source
 
     started, output = time.monotonic(), sys.stdout.buffer
     limits = Limits(open_instances=max_open_instances, arrivals_per_instance=max_arrivals)
     with (
         Source(file) as source,
-        closing(DiskShelf()) as shelf,
+        closing(DiskStore()) as store,
         closing(batches_with_columns(source)) as batches,
         ProgressBar("Replaying", wanted=not sys.stdout.isatty()) as bar,
     ):
-        replay, complaints = Replay(Engine(shelf, limits), policy, seed), Complaints(source.name)
+        replay, error_report = Replay(Engine(store, limits), policy, seed), ErrorReport(source.name)
         if form == "csv":
             output.write(spreadsheet.HEADER)
         for batch, columns in batches:
@@ -84,7 +84,7 @@ def command(
             output.write(spreadsheet.as_csv(answers) if form == "csv" else b"\n".join(answers) + b"\n")
             output.flush()
             for line, refusal in refusals:
-                complaints.add(line, f"{refusal.code}: {refusal.message}")
+                error_report.add(line, f"{refusal.code}: {refusal.message}")
             bar.show(source.position, source.size, f"line {batch.lines[-1]:,}")
         tally = replay.finish()
     if not tally.events:

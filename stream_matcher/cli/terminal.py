@@ -54,7 +54,7 @@ def new_table(left: list[str], right: list[str]) -> Table:
     return table
 
 
-class Complaints:
+class ErrorReport:
     """Tells what is wrong with a file, line by line. A terminal gets only the first few."""
 
     def __init__(self, file_name: str) -> None:

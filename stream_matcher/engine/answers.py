@@ -7,7 +7,7 @@ from itertools import count
 
 import msgspec
 
-from stream_matcher.engine.ledger import REASONS, REJECTIONS
+from stream_matcher.engine.answer_log import REASONS, REJECTIONS
 from stream_matcher.events.plain import PlainArrival, PlainBid
 from stream_matcher.events.vocabulary import Code, Reason
 

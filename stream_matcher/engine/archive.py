@@ -6,14 +6,14 @@ import sys
 from array import array
 from typing import Any, Protocol
 
+from stream_matcher.core.state import StateStore
 from stream_matcher.engine import journal
 from stream_matcher.engine.instance import Instance
-from stream_matcher.policies.memory import Memory
 
 _LOOKUPS_A_GENERATION = 10_000
 
 
-class Shelf(Protocol):
+class ClosedStore(Protocol):
     """Where the bytes are kept. A dict will do; the commands keep them on disk."""
 
     def get(self, name: str, /) -> bytes | None: ...
@@ -24,15 +24,15 @@ class Shelf(Protocol):
 class Archive:
     """Instances that are being asked about stay unpacked, however many a retried stream interleaves."""
 
-    def __init__(self, shelf: Shelf) -> None:
-        self._shelf = shelf
+    def __init__(self, store: ClosedStore) -> None:
+        self._store = store
         self._recent: dict[str, Instance] = {}
         self._older: dict[str, Instance] = {}
         self._lookups = 0
 
     def put(self, name: str, columns: dict[str, array[Any]]) -> None:
         whole = ((column, 0, values) for column, values in columns.items())
-        (self._shelf[name],) = journal.encode(whole, sys.maxsize)
+        (self._store[name],) = journal.encode(whole, sys.maxsize)
 
     def get(self, name: str) -> Instance | None:
         self._lookups += 1
@@ -44,19 +44,19 @@ class Archive:
         return instance
 
     def _unpack(self, name: str) -> Instance | None:
-        packed = self._shelf.get(name)
+        packed = self._store.get(name)
         if packed is None:
             return None
         columns: dict[str, array[Any]] = {}
         journal.apply(packed, columns)
-        return Instance.restore(name, Memory(columns))
+        return Instance.restore(name, StateStore(columns))
 
     def age(self) -> None:
         """Let go of the instances that nobody has asked about since the last call."""
         self._older, self._recent, self._lookups = self._recent, {}, 0
 
     def drop(self, name: str) -> None:
-        if self._shelf.get(name) is not None:
-            del self._shelf[name]
+        if self._store.get(name) is not None:
+            del self._store[name]
         self._recent.pop(name, None)
         self._older.pop(name, None)

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_matcher.core.batch import Offer
+from stream_matcher.core.inventory import Bundle
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.plain import PlainBid
 from stream_matcher.events.vocabulary import EventError, most_repeated
-from stream_matcher.offline.offer import Offer
-from stream_matcher.offline.stock import Bundle
 
 UNKNOWN = -1
 

@@ -6,11 +6,11 @@ from array import array
 from dataclasses import dataclass, field
 from typing import Any
 
+from stream_matcher.core.state import StateStore
 from stream_matcher.engine import journal
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.instance import CLOSED, Instance
 from stream_matcher.engine.journal import Entry, JournalError
-from stream_matcher.policies.memory import Memory
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Restoration:
             raise JournalError(f"entries of instance {min(self._incomplete)!r} are missing")
         for name, draft in self._drafts.items():
             try:
-                instance = Instance.restore(name, Memory(draft.columns))
+                instance = Instance.restore(name, StateStore(draft.columns))
             except (LookupError, ValueError, TypeError) as error:
                 raise JournalError(f"the entries of instance {name!r} are damaged: {error!r}") from error
             self._engine.adopt(instance, draft.next_entry)

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
+from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.inventory import new_inventory
+from stream_matcher.core.randomness import SeededRandom
+from stream_matcher.core.state import StateStore
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.vocabulary import Reason
-from stream_matcher.offline.offer import Offer, Offers
-from stream_matcher.offline.stock import new_stock
-from stream_matcher.policies.coins import Coins
 from stream_matcher.policies.market import Market
-from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.registry import policy_class
 
 # Lets 0.3 meet reserves of 0.1 and 0.2, whose sum as floats is a hair above it.
@@ -20,22 +20,26 @@ class Seller:
     """Runs one policy on one instance's offers. Analysis code uses it alone, without events."""
 
     def __init__(
-        self, terms: Terms, memory: Memory | None = None, sold: Sequence[int] = (), coins: Coins | None = None
+        self,
+        terms: Terms,
+        state: StateStore | None = None,
+        sold: Sequence[int] = (),
+        draws: SeededRandom | None = None,
     ) -> None:
         capacity = list(terms.slots.values())
-        self.stock = new_stock(terms.problem, capacity)
-        self.stock.take_all(sold)
+        self.inventory = new_inventory(terms.problem, capacity)
+        self.inventory.take_all(sold)
         market = Market(
             problem=terms.problem,
             capacity=capacity,
             max_bundle=terms.max_bundle,
             expected_arrivals=terms.expected_arrivals,
-            coins=coins or Coins(terms.seed),
-            stock=self.stock,
+            random=draws or SeededRandom(terms.seed),
+            inventory=self.inventory,
             prices=terms.by_slot(terms.prices),
         )
         rule = policy_class(terms.problem, terms.policy)
-        self.policy = rule(market, rule.params_type(**terms.params), memory or Memory())
+        self.policy = rule(market, rule.params_type(**terms.params), state or StateStore())
         self.competitive_ratio = self.policy.competitive_ratio() if terms.keeps_proofs else None
         self._reserves = terms.by_slot(terms.reserves)
         self._screens = terms.reserves is None and terms.window is None
@@ -68,7 +72,7 @@ class Seller:
         return verdict if isinstance(verdict, str) else self._award(offer, [kept[at] for at in verdict])
 
     def _award(self, offer: Offer, chosen: Sequence[int]) -> Reason | list[int]:
-        stock, items = self.stock, offer.items
+        stock, items = self.inventory, offer.items
         won: dict[int, int] = {}
         for position in chosen:
             bundle = offer.bundles[position]

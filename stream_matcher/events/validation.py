@@ -5,7 +5,7 @@ import json
 
 from pydantic import ValidationError
 
-from stream_matcher.events import complaints, limits
+from stream_matcher.events import error_messages, limits
 from stream_matcher.events.fields import as_name
 from stream_matcher.events.inbound import EVENTS_IN, Arrival, Close, RepeatedKeys
 from stream_matcher.events.plain import (
@@ -26,7 +26,7 @@ def decode_by_contract(raw: bytes) -> Event:
         document = _parse(raw)
         return _validate(document)
     except EventError as error:
-        if complaints.too_deep(document):
+        if error_messages.too_deep(document):
             return _TOO_DEEP
         return Invalid(error.code, error.message, _salvage(document, "instance"), _salvage(document, "id"))
     except RecursionError:
@@ -42,7 +42,7 @@ def _parse(raw: bytes) -> object:
     try:
         return json.loads(text, object_pairs_hook=_as_object)
     except ValueError as error:
-        raise complaints.about_syntax(raw, error) from None
+        raise error_messages.about_syntax(raw, error) from None
 
 
 def _as_object(pairs: list[tuple[str, object]]) -> dict[str, object]:
@@ -59,13 +59,13 @@ def _validate(document: object) -> Event:
     try:
         event = EVENTS_IN[kind].model_validate(document)
     except ValidationError as error:
-        raise complaints.about_fields(error) from None
+        raise error_messages.about_fields(error) from None
     if isinstance(event, Arrival):
         bids = [PlainBid(tuple(bid.slots), bid.value, bid.item) for bid in event.bids]
         return PlainArrival("arrival", event.instance, event.id, bids, event.time)
     if isinstance(event, Close):
         return PlainClose(event.instance)
-    if complaints.too_deep(event.params):
+    if error_messages.too_deep(event.params):
         raise RecursionError
     terms = {name: value for name, value in event if name != "type"}
     terms["window"] = event.window and PlainWindow(event.window.start, event.window.end)
@@ -74,6 +74,6 @@ def _validate(document: object) -> Event:
 
 def _salvage(document: object, field: str) -> str | None:
     name = as_name(document.get(field)) if isinstance(document, dict) else None
-    if isinstance(name, str) and 0 < len(name) <= limits.MAX_NAME_LENGTH and complaints.is_unicode(name):
+    if isinstance(name, str) and 0 < len(name) <= limits.MAX_NAME_LENGTH and error_messages.is_unicode(name):
         return name
     return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stream_matcher.engine.answers import Refusal
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.instance import Summary
 from stream_matcher.engine.terms import overridden
 from stream_matcher.events.columns import Columns, Decoded

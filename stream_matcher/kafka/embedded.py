@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
-from stream_matcher.kafka.tether import tethered
+from stream_matcher.kafka.child_process import child_process
 
 HOST = "127.0.0.1"
 START_TIMEOUT = 30.0
@@ -27,7 +27,7 @@ def embedded_broker(port: int | None = None) -> Iterator[str]:
     with tempfile.TemporaryDirectory(prefix="stream-matcher-broker-") as directory:
         log = Path(directory, "broker.log")
         command = [str(binary), "start", "--only", "kafka", "--host", HOST, "--kafka-port", str(port)]
-        with tethered([*command, "--data-dir", str(Path(directory, "data"))], log) as process:
+        with child_process([*command, "--data-dir", str(Path(directory, "data"))], log) as process:
             deadline = time.monotonic() + START_TIMEOUT
             while not _listening(port):
                 if process.poll() is not None or time.monotonic() > deadline:

@@ -16,11 +16,11 @@ from stream_matcher.events.decoding import decode
 from stream_matcher.events.plain import Event, Invalid, PlainOpen
 from stream_matcher.kafka.admin import open_admin
 from stream_matcher.kafka.connection import Connection
-from stream_matcher.kafka.debts import Forwards, Unanswered, place_of
 from stream_matcher.kafka.diagnosis import diagnosed
 from stream_matcher.kafka.errors import KafkaFailure
 from stream_matcher.kafka.layout import pinned_partitions
 from stream_matcher.kafka.log import Record, open_client
+from stream_matcher.kafka.pending_records import Forwards, Unanswered, place_of
 from stream_matcher.kafka.tail import Tail
 from stream_matcher.kafka.topics import Topics, home_partition
 

@@ -7,10 +7,10 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import Reason
-from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.policies.market import Market
-from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.params import Params
 
 Verdict = Reason | Sequence[int]
@@ -43,10 +43,10 @@ class Policy(ABC, Generic[ParamsT]):
     takes_prices: ClassVar[bool] = False
     """Whether it can start from `Market.prices`."""
 
-    def __init__(self, market: Market, params: ParamsT, memory: Memory) -> None:
+    def __init__(self, market: Market, params: ParamsT, state: StateStore) -> None:
         self.market = market
         self.params = params
-        self.memory = memory
+        self.state = state
 
     @abstractmethod
     def decide(self, offer: Offer) -> Verdict:

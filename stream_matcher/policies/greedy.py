@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from stream_matcher.core.batch import Offer, Offers
 from stream_matcher.events.vocabulary import Reason
-from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.params import Params
 
@@ -24,5 +24,5 @@ class Greedy(Policy[Params]):
         return offer.best_first()
 
     def screen(self, offers: Offers) -> list[Reason | None]:
-        most_left = offers.best(np.asarray(self.market.stock.left)[offers.slots])
+        most_left = offers.best(np.asarray(self.market.inventory.left)[offers.slots])
         return [None if left else "slot_taken" for left in most_left.tolist()]

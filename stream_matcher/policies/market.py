@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.inventory import Inventory
+from stream_matcher.core.randomness import SeededRandom
+from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import Problem
-from stream_matcher.offline.offer import Offer, Offers
-from stream_matcher.offline.stock import Stock
-from stream_matcher.policies.coins import Coins
-from stream_matcher.policies.memory import Memory
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,8 @@ class Market:
     max_bundle: int
     expected_arrivals: int | None
     """None where a window stands in for the count: read `Offer.progress` then."""
-    coins: Coins
-    stock: Stock
+    random: SeededRandom
+    inventory: Inventory
     """Kept by the engine. A policy only reads it."""
     prices: Sequence[float] | None = None
     """A warm start, by slot."""
@@ -32,13 +32,13 @@ class Cutoff:
     window. Pass `size` for an algorithm that fixes the count instead.
     """
 
-    def __init__(self, market: Market, memory: Memory, fraction: float, size: int | None = None) -> None:
+    def __init__(self, market: Market, state: StateStore, fraction: float, size: int | None = None) -> None:
         self._fraction = fraction
         self._size: int | None = None
         if market.expected_arrivals is not None:
-            drawn = memory.column("sample_size", "Q")
+            drawn = state.column("sample_size", "Q")
             if not drawn and size is None:
-                drawn.append(market.coins.binomial("sample_size", market.expected_arrivals, fraction))
+                drawn.append(market.random.binomial("sample_size", market.expected_arrivals, fraction))
             elif not drawn:
                 drawn.append(size)
             self._size = drawn[0]

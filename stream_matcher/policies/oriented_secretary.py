@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from stream_matcher.offline.offer import Offer
+from stream_matcher.core.batch import Offer
+from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
-from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.params import Params
 
 
@@ -24,19 +24,19 @@ class OrientedSecretary(Policy[Params]):
     ['sampling', 'sampling', 'accepted', 'would_cycle']
     """
 
-    def __init__(self, market: Market, params: Params, memory: Memory) -> None:
-        super().__init__(market, params, memory)
-        self._cutoff = Cutoff(market, memory, 1 / math.e)
-        upwards = memory.column("upwards", "B")
+    def __init__(self, market: Market, params: Params, state: StateStore) -> None:
+        super().__init__(market, params, state)
+        self._cutoff = Cutoff(market, state, 1 / math.e)
+        upwards = state.column("upwards", "B")
         if not upwards:
-            upwards.append(market.coins.below("orientation", 2))
+            upwards.append(market.random.below("orientation", 2))
         self._tail = min if upwards[0] else max
         # Every edge of the sample that was the best so far to leave its vertex.
-        self._vertices = memory.column("record.vertices", "I")
-        self._values = memory.column("record.values", "d")
-        self._ranks = memory.column("record.ranks", "Q")
-        self._selling = memory.column("selling", "B")
-        self._buyers = memory.column("buyers", "I")
+        self._vertices = state.column("record.vertices", "I")
+        self._values = state.column("record.values", "d")
+        self._ranks = state.column("record.ranks", "Q")
+        self._selling = state.column("selling", "B")
+        self._buyers = state.column("buyers", "I")
         self._price = dict(zip(self._vertices, zip(self._values, self._ranks, strict=True), strict=True))
         self._has_bought = set(self._buyers)
 
@@ -53,7 +53,7 @@ class OrientedSecretary(Policy[Params]):
         if not beats_price:
             return "below_price"
         if vertex in self._has_bought:
-            return "not_selected" if self.market.stock.fits(edge) else "would_cycle"
+            return "not_selected" if self.market.inventory.fits(edge) else "would_cycle"
         self._buyers.append(vertex)
         self._has_bought.add(vertex)
         return (0,)

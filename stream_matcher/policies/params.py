@@ -31,7 +31,7 @@ def bounded(default: object, **bounds: float) -> Any:
 def _validated(params_type: Any, given: dict[str, object]) -> dict[str, Any]:
     from pydantic import ValidationError
 
-    from stream_matcher.events.complaints import about_fields
+    from stream_matcher.events.error_messages import about_fields
 
     try:
         return _model(params_type).model_validate(given).model_dump(mode="json")

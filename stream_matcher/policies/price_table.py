@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_matcher.core.inventory import Bundle
+from stream_matcher.core.state import StateStore
 from stream_matcher.events.ragged import spans
-from stream_matcher.offline.bids import BidTable
-from stream_matcher.offline.stock import Bundle
-from stream_matcher.policies.memory import Memory
+from stream_matcher.solvers.bids import BidTable
 
 Weight = tuple[float, int]
 
@@ -29,11 +29,11 @@ class PriceTable:
     A bid of just that value needs a rank of `floor_rank[slot]` or more.
     """
 
-    def __init__(self, capacity: Sequence[int], memory: Memory) -> None:
-        self._values = memory.column("price.values", "d")
-        self._ranks = memory.column("price.ranks", "Q")
-        self._sales = memory.column("price.sales", "q")
-        counts = memory.column("price.counts", "I")
+    def __init__(self, capacity: Sequence[int], state: StateStore) -> None:
+        self._values = state.column("price.values", "d")
+        self._ranks = state.column("price.ranks", "Q")
+        self._sales = state.column("price.sales", "q")
+        counts = state.column("price.counts", "I")
         starts = np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
         unpriced = np.array(capacity) - counts
         cheapest = np.where(unpriced, 0, starts[1:])
@@ -46,21 +46,21 @@ class PriceTable:
             self._mark(copy)
 
     @staticmethod
-    def is_in(memory: Memory) -> bool:
-        return "price.counts" in memory
+    def is_in(state: StateStore) -> bool:
+        return "price.counts" in state
 
     @classmethod
     def from_matching(
-        cls, table: BidTable, rows: Sequence[int], capacity: Sequence[int], memory: Memory
+        cls, table: BidTable, rows: Sequence[int], capacity: Sequence[int], state: StateStore
     ) -> PriceTable:
         winners = table.best_first(np.array(rows, dtype=np.intp))
         sizes = table.starts[winners + 1] - table.starts[winners]
         slots = table.slots[spans(table.starts[winners], sizes)]
         copies = winners.repeat(sizes)[slots.argsort(kind="stable")]
-        memory.replace("price.values", "d", _column("d", table.values[copies]))
-        memory.replace("price.ranks", "Q", _column("Q", table.ranks[copies]))
-        memory.replace("price.counts", "I", _column("I", np.bincount(slots, minlength=len(capacity))))
-        return cls(capacity, memory)
+        state.replace("price.values", "d", _column("d", table.values[copies]))
+        state.replace("price.ranks", "Q", _column("Q", table.ranks[copies]))
+        state.replace("price.counts", "I", _column("I", np.bincount(slots, minlength=len(capacity))))
+        return cls(capacity, state)
 
     def claim(self, bundle: Bundle, weight: Weight, *, or_cheaper: bool) -> bool:
         """Take, of each slot, the dearest copy that the bid beats. False if one of them has gone.

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from stream_matcher.offline.offer import Offer
+from stream_matcher.core.batch import Offer
+from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
-from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.params import Params
 
 
@@ -25,21 +25,21 @@ class RandomThreshold(Policy[Params]):
     ['sampling', 'below_price', 'accepted', 'slot_taken']
     """
 
-    def __init__(self, market: Market, params: Params, memory: Memory) -> None:
-        super().__init__(market, params, memory)
-        self._cutoff = Cutoff(market, memory, 0.5)
+    def __init__(self, market: Market, params: Params, state: StateStore) -> None:
+        super().__init__(market, params, state)
+        self._cutoff = Cutoff(market, state, 0.5)
         self._log_capacity = (sum(market.capacity) - 1).bit_length()
         # The sample's highest bid so far is the last. A price is that bid halved, with its rank.
-        self._values = memory.column("record.values", "d")
-        self._ranks = memory.column("record.ranks", "Q")
-        self._halvings = memory.column("halvings", "B")
+        self._values = state.column("record.values", "d")
+        self._ranks = state.column("record.ranks", "Q")
+        self._halvings = state.column("halvings", "B")
 
     def decide(self, offer: Offer) -> Verdict:
         if self.sampling:
             if self._cutoff.samples(offer):
                 self._watch(offer)
                 return "sampling"
-            self._halvings.append(self.market.coins.below("halvings", self._log_capacity + 2))
+            self._halvings.append(self.market.random.below("halvings", self._log_capacity + 2))
         price, values = self._price(), offer.values
         return [
             position

@@ -8,15 +8,15 @@ from typing import Literal
 
 import numpy as np
 
+from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import Reason
-from stream_matcher.offline.bids import Bids
-from stream_matcher.offline.greedy import greedy_matching
-from stream_matcher.offline.offer import Offer, Offers
 from stream_matcher.policies.base import Policy, Verdict, screening
 from stream_matcher.policies.market import Cutoff, Market
-from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.params import Params, bounded
 from stream_matcher.policies.price_table import PriceTable
+from stream_matcher.solvers.bids import Bids
+from stream_matcher.solvers.greedy import greedy_matching
 
 
 @dataclass(frozen=True)
@@ -42,21 +42,21 @@ class SampleAndPrice(Policy[SampleAndPriceParams]):
     params_type = SampleAndPriceParams
     takes_prices = True
 
-    def __init__(self, market: Market, params: SampleAndPriceParams, memory: Memory) -> None:
-        super().__init__(market, params, memory)
+    def __init__(self, market: Market, params: SampleAndPriceParams, state: StateStore) -> None:
+        super().__init__(market, params, state)
         self._default_fraction = 1 - 1 / (2 * market.max_bundle)
         self._fraction = params.sample_fraction or self._default_fraction
-        self._cutoff = Cutoff(market, memory, self._fraction)
+        self._cutoff = Cutoff(market, state, self._fraction)
         self._sample: Bids | None = None
         self._table: PriceTable | None = None
         self._floor: Sequence[float] = ()
         self._floor_rank: Sequence[int] = ()
         if market.prices is not None:
             self._floor, self._floor_rank = array("d", market.prices), bytes(len(market.prices))
-        elif PriceTable.is_in(memory):
-            self._sell_by(PriceTable(market.capacity, memory))
+        elif PriceTable.is_in(state):
+            self._sell_by(PriceTable(market.capacity, state))
         else:
-            self._sample = Bids(memory.under("sample."))
+            self._sample = Bids(state.under("sample."))
 
     def decide(self, offer: Offer) -> Verdict:
         if self._sample is not None:
@@ -85,7 +85,7 @@ class SampleAndPrice(Policy[SampleAndPriceParams]):
         values, floor = offers.values, np.asarray(self._floor)[offers.slots]
         at_price = np.where(values >= floor, values, -1)
         best = offers.best(at_price)
-        may_win = (np.asarray(self.market.stock.left)[offers.slots] > 0) | (values == floor)
+        may_win = (np.asarray(self.market.inventory.left)[offers.slots] > 0) | (values == floor)
         return screening(best < 0, offers.best(np.where(may_win, at_price, -1)) < best)
 
     def _decide_group(self, offer: Offer, items: list[int]) -> Verdict:
@@ -117,7 +117,7 @@ class SampleAndPrice(Policy[SampleAndPriceParams]):
 
     def _claim(self, offer: Offer, position: int) -> bool:
         bundle = offer.bundles[position]
-        return self.market.stock.fits(bundle) and (
+        return self.market.inventory.fits(bundle) and (
             self._table is None
             or self._table.claim(bundle, offer.weight(position), or_cheaper=self.market.max_bundle == 1)
         )
@@ -126,14 +126,14 @@ class SampleAndPrice(Policy[SampleAndPriceParams]):
         table = sample.table()
         if self.params.pricing == "optimal":
             # Here, so that only those who ask for it wait for SciPy to load.
-            from stream_matcher.offline.optimum import repeatable_optimum
+            from stream_matcher.solvers.optimum import repeatable_optimum
 
             rows = repeatable_optimum(table, self.market.capacity)
         else:
             rows = greedy_matching(table, self.market.capacity)
-        self._sell_by(PriceTable.from_matching(table, rows, self.market.capacity, self.memory))
+        self._sell_by(PriceTable.from_matching(table, rows, self.market.capacity, self.state))
         self._sample = None
-        self.memory.forget("sample.")
+        self.state.forget("sample.")
 
     def _sell_by(self, table: PriceTable) -> None:
         self._table, self._floor, self._floor_rank = table, table.floor, table.floor_rank

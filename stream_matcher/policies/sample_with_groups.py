@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from stream_matcher.core.batch import Offer
+from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import EventError
-from stream_matcher.offline.bids import Bids
-from stream_matcher.offline.greedy import greedy_matching
-from stream_matcher.offline.offer import Offer
 from stream_matcher.policies.base import Policy, Verdict
+from stream_matcher.policies.deferred_acceptance import DeferredAcceptance
 from stream_matcher.policies.market import Cutoff, Market
-from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.params import Params, bounded
 from stream_matcher.policies.price_table import PriceTable
-from stream_matcher.policies.rivals import Rivals
+from stream_matcher.solvers.bids import Bids
+from stream_matcher.solvers.greedy import greedy_matching
 
 
 @dataclass(frozen=True)
@@ -42,21 +42,21 @@ class SampleWithGroups(Policy[SampleWithGroupsParams]):
 
     params_type = SampleWithGroupsParams
 
-    def __init__(self, market: Market, params: SampleWithGroupsParams, memory: Memory) -> None:
-        super().__init__(market, params, memory)
+    def __init__(self, market: Market, params: SampleWithGroupsParams, state: StateStore) -> None:
+        super().__init__(market, params, state)
         if market.max_bundle > 1:
             raise EventError(
                 "invalid_event",
                 f"max_bundle: sample-with-groups takes bids for one slot, not {market.max_bundle}; "
                 "random-threshold and sample-and-price take bundles",
             )
-        self._cutoff = Cutoff(market, memory, params.sample_fraction)
+        self._cutoff = Cutoff(market, state, params.sample_fraction)
         self._table: PriceTable | None = None
-        if PriceTable.is_in(memory):
-            self._table = PriceTable(market.capacity, memory)
-            self._rivals = Rivals(market.capacity, memory)
+        if PriceTable.is_in(state):
+            self._table = PriceTable(market.capacity, state)
+            self._acceptance = DeferredAcceptance(market.capacity, state)
         else:
-            self._sample = Bids(memory.under("sample."))
+            self._sample = Bids(state.under("sample."))
 
     def decide(self, offer: Offer) -> Verdict:
         if self._table is None:
@@ -64,7 +64,7 @@ class SampleWithGroups(Policy[SampleWithGroupsParams]):
                 self._sample.add(offer)
                 return "sampling"
             self._table = self._end_sample()
-        claims = self._rivals.wins_of(offer)
+        claims = self._acceptance.wins_of(offer)
         if not claims:
             return "below_price"
         return [
@@ -76,10 +76,10 @@ class SampleWithGroups(Policy[SampleWithGroupsParams]):
     def _end_sample(self) -> PriceTable:
         table, capacity = self._sample.table(), self.market.capacity
         del self._sample
-        self.memory.forget("sample.")
+        self.state.forget("sample.")
         rows = greedy_matching(table, capacity)
-        prices = PriceTable.from_matching(table, rows, capacity, self.memory)
-        self._rivals = Rivals.from_matching(table, rows, prices.floor, capacity, self.memory)
+        prices = PriceTable.from_matching(table, rows, capacity, self.state)
+        self._acceptance = DeferredAcceptance.from_matching(table, rows, prices.floor, capacity, self.state)
         return prices
 
     def guarantee(self) -> str:

@@ -4,11 +4,11 @@ import heapq
 import math
 from collections.abc import Sequence
 
+from stream_matcher.core.batch import Offer
+from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import EventError
-from stream_matcher.offline.offer import Offer
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
-from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.params import Params
 
 
@@ -27,20 +27,20 @@ class Secretary(Policy[Params]):
     ['sampling', 'below_price', 'accepted', 'slot_taken']
     """
 
-    def __init__(self, market: Market, params: Params, memory: Memory) -> None:
-        super().__init__(market, params, memory)
+    def __init__(self, market: Market, params: Params, state: StateStore) -> None:
+        super().__init__(market, params, state)
         if len(market.capacity) != 1:
             raise EventError(
                 "invalid_event",
                 f"slots: secretary sells one slot, not {len(market.capacity)}; sample-and-price sells many",
             )
         size = None if market.expected_arrivals is None else int(market.expected_arrivals / math.e)
-        self._cutoff = Cutoff(market, memory, 1 / math.e, size)
+        self._cutoff = Cutoff(market, state, 1 / math.e, size)
         # Every bid that was ever among the best.
-        self._values = memory.column("leader.values", "d")
-        self._ranks = memory.column("leader.ranks", "Q")
-        self._sampled = memory.column("leader.sampled", "B")
-        self._selling = memory.column("selling", "B")
+        self._values = state.column("leader.values", "d")
+        self._ranks = state.column("leader.ranks", "Q")
+        self._sampled = state.column("leader.sampled", "B")
+        self._selling = state.column("selling", "B")
         leaders = sorted(zip(self._values, self._ranks, self._sampled, strict=True))
         self._leaders: list[tuple[float, int, int]] = leaders[-market.capacity[0] :]
 
@@ -60,7 +60,7 @@ class Secretary(Policy[Params]):
             return "sampling"
         if not joined:
             return "below_price"
-        return winners or ("not_selected" if self.market.stock.left[0] else "slot_taken")
+        return winners or ("not_selected" if self.market.inventory.left[0] else "slot_taken")
 
     def _is_full(self) -> bool:
         return len(self._leaders) == self.market.capacity[0]

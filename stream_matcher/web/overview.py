@@ -54,7 +54,7 @@ def own_report(worker: WorkerView, pulse: Pulse) -> Report:
         trouble=worker.why_not_ready(),
         partitions=[
             PartitionReport(
-                each.number, each.state, each.lag, each.board.checkpoint.revenue if each.board else None
+                each.number, each.state, each.lag, each.snapshot.checkpoint.revenue if each.snapshot else None
             )
             for each in worker.partitions()
         ],

@@ -24,7 +24,7 @@ class PartitionView(Protocol):
     @property
     def lag(self) -> int: ...
     @property
-    def board(self) -> BoardView | None: ...
+    def snapshot(self) -> BoardView | None: ...
 
 
 class WorkerView(Protocol):
@@ -46,4 +46,4 @@ class WorkerView(Protocol):
 
 def readable_partitions(worker: WorkerView) -> list[int]:
     """Those whose instances are in this worker's memory."""
-    return [partition.number for partition in worker.partitions() if partition.board is not None]
+    return [partition.number for partition in worker.partitions() if partition.snapshot is not None]

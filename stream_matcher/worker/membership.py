@@ -14,7 +14,7 @@ from aiokafka.protocol.group import HeartbeatRequest
 
 from stream_matcher.kafka.admin import open_admin
 from stream_matcher.kafka.errors import CLIENT_ERRORS
-from stream_matcher.worker.patience import persist
+from stream_matcher.worker.retry import retry
 from stream_matcher.worker.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         self._assigned: set[int] | None = None
 
     async def run(self) -> None:
-        await persist("Joining the group", self._stay, self._settings.connection)
+        await retry("Joining the group", self._stay, self._settings.connection)
 
     async def _stay(self) -> None:
         session_ms = int(self._settings.session_timeout * 1000)

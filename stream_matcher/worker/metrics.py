@@ -16,7 +16,7 @@ from prometheus_client.registry import Collector
 
 from stream_matcher.events.vocabulary import Code, Problem
 from stream_matcher.policies.registry import policies_for
-from stream_matcher.worker.book import Decided
+from stream_matcher.worker.batch_processor import Decided
 
 if TYPE_CHECKING:
     from stream_matcher.worker.partition import PartitionStatus
@@ -104,7 +104,7 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         partitions = self._partitions()
-        served = [(each, each.board) for each in partitions if each.board is not None]
+        served = [(each, each.snapshot) for each in partitions if each.snapshot is not None]
         yield _gauge(
             "partition_serving",
             "1 while a partition that this worker owns is restored and in touch with Kafka.",
@@ -121,15 +121,15 @@ class Metrics(Collector):
             "committed_offset",
             "The first input offset that is not yet answered.",
             "partition",
-            {each.number: board.checkpoint.offset for each, board in served},
+            {each.number: snapshot.checkpoint.offset for each, snapshot in served},
         )
         yield _gauge(
             "booked_revenue",
             "The value of every award that a partition has made. It survives restarts and handovers.",
             "partition",
-            {each.number: board.checkpoint.revenue for each, board in served},
+            {each.number: snapshot.checkpoint.revenue for each, snapshot in served},
         )
-        summaries = [summary for _, board in served for summary in board.open.values()]
+        summaries = [summary for _, snapshot in served for summary in snapshot.open.values()]
         phases = Tally(summary.phase for summary in summaries)
         yield _gauge(
             "open_instances",

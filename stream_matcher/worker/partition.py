@@ -13,15 +13,15 @@ from stream_matcher.kafka.admin import open_admin
 from stream_matcher.kafka.errors import KafkaFailure
 from stream_matcher.kafka.layout import Layout
 from stream_matcher.kafka.log import Log, open_client
-from stream_matcher.worker.board import Board
+from stream_matcher.kafka.transaction import fenced_writer
+from stream_matcher.worker.executor import Executor
 from stream_matcher.worker.membership import Membership
 from stream_matcher.worker.metrics import Metrics
-from stream_matcher.worker.patience import persist
 from stream_matcher.worker.restore import restore
+from stream_matcher.worker.retry import retry
 from stream_matcher.worker.settings import Settings
+from stream_matcher.worker.snapshot import Snapshot
 from stream_matcher.worker.tenure import Batch, Tenure
-from stream_matcher.worker.transaction import fenced_writer
-from stream_matcher.worker.turns import Turns
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class PartitionStatus:
     number: int
     state: Literal["restoring", "serving", "unreachable"]
     lag: int = 0
-    board: Board | None = None
+    snapshot: Snapshot | None = None
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Partition:
     layout: Layout
     membership: Membership
     metrics: Metrics
-    turns: Turns
+    executor: Executor
     feed: Callable[[Batch], Awaitable[None]]
     tenure: Tenure | None = None
 
@@ -51,11 +51,11 @@ class Partition:
         state: Literal["serving", "unreachable"] = (
             "unreachable" if self.tenure.arrivals.trouble else "serving"
         )
-        return PartitionStatus(self.number, state, self.tenure.lag, self.tenure.board)
+        return PartitionStatus(self.number, state, self.tenure.lag, self.tenure.snapshot)
 
     async def run(self) -> None:
         """Until cancelled. Raises `KafkaFailure` where only a person can help."""
-        await persist(f"Partition {self.number}", self._hold_tenure, self.settings.connection)
+        await retry(f"Partition {self.number}", self._hold_tenure, self.settings.connection)
 
     async def settle(self, seconds: float) -> bool:
         """Let the batch in hand finish. False if its commit is still in doubt when time is up."""
@@ -70,22 +70,25 @@ class Partition:
         await self._make_room_in_journal()
         await self.membership.confirm(number)
         started = time.perf_counter()
-        async with fenced_writer(settings, number) as writer, open_client(settings.connection) as client:
+        async with (
+            fenced_writer(settings.connection, settings.app_id, settings.topics.arrivals, number) as writer,
+            open_client(settings.connection) as client,
+        ):
             committed = await self.membership.committed(number)
             try:
-                book = await restore(client, settings, self.layout, number, committed)
+                processor = await restore(client, settings, self.layout, number, committed)
             except KafkaFailure:
                 # If a later owner has been writing meanwhile, nothing is wrong but this reading.
                 await writer.check_not_fenced()
                 raise
             arrivals = Log(client, settings.topics.arrivals, number)
-            tenure = Tenure(book, writer, arrivals, self.feed, self.metrics, self.turns)
+            tenure = Tenure(processor, writer, arrivals, self.feed, self.metrics, self.executor)
             await tenure.prove()
             seconds = time.perf_counter() - started
             self.metrics.restores.observe(seconds)
             logger.info(
                 "Partition %d: restored %d open instances in %.2f s; going on from offset %d",
-                *(number, len(book.summaries), seconds, book.checkpoint.offset),
+                *(number, len(processor.summaries), seconds, processor.checkpoint.offset),
             )
             self.tenure = tenure
             try:

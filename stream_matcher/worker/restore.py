@@ -25,7 +25,7 @@ from stream_matcher.kafka.checkpoint import (
 from stream_matcher.kafka.errors import KafkaFailure
 from stream_matcher.kafka.layout import Layout, journal_failure
 from stream_matcher.kafka.log import Log, Record
-from stream_matcher.worker.book import Book
+from stream_matcher.worker.batch_processor import BatchProcessor
 from stream_matcher.worker.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -33,10 +33,10 @@ logger = logging.getLogger(__name__)
 
 async def restore(
     client: AIOKafkaClient, settings: Settings, layout: Layout, partition: int, committed: int | None
-) -> Book:
+) -> BatchProcessor:
     """Call after fencing. The book's checkpoint then holds the offset to go on from."""
     topics = settings.topics
-    reading = JournalReading(Book(settings, layout, partition))
+    reading = JournalReading(BatchProcessor(settings, layout, partition))
     journal = Log(client, topics.journal, partition)
     journal.position = start = await journal.start()
     try:
@@ -45,26 +45,28 @@ async def restore(
         ):
             await asyncio.to_thread(reading.add, records)
         _check_against_witnesses(reading.checkpoint, committed, journal_start=start)
-        book = await asyncio.to_thread(reading.finish)
+        processor = await asyncio.to_thread(reading.finish)
     except JournalError as error:
         raise journal_failure(topics.journal, partition, error) from None
     arrivals = Log(client, topics.arrivals, partition)
-    if reading.checkpoint is None or await _skips_lost_input(arrivals, book.checkpoint, settings, partition):
+    if reading.checkpoint is None or await _skips_lost_input(
+        arrivals, processor.checkpoint, settings, partition
+    ):
         offset = await arrivals.start()
-        book.checkpoint = msgspec.structs.replace(book.checkpoint, offset=offset, last_input=None)
-    return book
+        processor.checkpoint = msgspec.structs.replace(processor.checkpoint, offset=offset, last_input=None)
+    return processor
 
 
 class JournalReading:
     """Fills a book from the records of its partition of the journal."""
 
-    def __init__(self, book: Book) -> None:
+    def __init__(self, processor: BatchProcessor) -> None:
         self.checkpoint: Checkpoint | None = None
-        self._book = book
-        self._restoration = Restoration(book.engine)
+        self._processor = processor
+        self._restoration = Restoration(processor.engine)
 
     def add(self, records: list[Record]) -> None:
-        register, last_checkpoint = self._book.register, None
+        register, last_checkpoint = self._processor.register, None
         for record in records:
             if record.key == CHECKPOINT_KEY:
                 last_checkpoint = record
@@ -81,17 +83,17 @@ class JournalReading:
         if last_checkpoint is not None:
             self.checkpoint = read_checkpoint(last_checkpoint.value)
 
-    def finish(self) -> Book:
-        book = self._book
-        checkpoint = self.checkpoint or book.checkpoint
-        if checkpoint.entries != book.register.entries:
-            raise JournalError(f"it holds {book.register.entries} of its {checkpoint.entries} entries")
-        if checkpoint.partitions != book.checkpoint.partitions:
+    def finish(self) -> BatchProcessor:
+        processor = self._processor
+        checkpoint = self.checkpoint or processor.checkpoint
+        if checkpoint.entries != processor.register.entries:
+            raise JournalError(f"it holds {processor.register.entries} of its {checkpoint.entries} entries")
+        if checkpoint.partitions != processor.checkpoint.partitions:
             raise JournalError(f"it was written for {checkpoint.partitions} partitions, unlike partition 0")
         self._restoration.finish()
-        book.checkpoint = checkpoint
-        book.summaries = {name: each.summary() for name, each in book.engine.open_instances.items()}
-        return book
+        processor.checkpoint = checkpoint
+        processor.summaries = {name: each.summary() for name, each in processor.engine.open_instances.items()}
+        return processor
 
 
 async def _last_to_read(client: AIOKafkaClient, journal: Log, topic: str, partition: int) -> int:

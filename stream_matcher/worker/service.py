@@ -14,14 +14,14 @@ from stream_matcher.engine.instance import Instance, Summary
 from stream_matcher.kafka.layout import Layout, prepare
 from stream_matcher.kafka.topics import home_partition
 from stream_matcher.worker.agents import MatcherApp
-from stream_matcher.worker.lookout import watch_readiness, watch_topics
+from stream_matcher.worker.executor import Executor
 from stream_matcher.worker.membership import Membership
 from stream_matcher.worker.metrics import Metrics
 from stream_matcher.worker.partition import Partition, PartitionStatus
-from stream_matcher.worker.patience import end_tasks, persist
+from stream_matcher.worker.retry import end_tasks, retry
 from stream_matcher.worker.settings import Settings
 from stream_matcher.worker.tenure import Tenure
-from stream_matcher.worker.turns import Turns
+from stream_matcher.worker.watchdog import watch_readiness, watch_topics
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -34,7 +34,7 @@ class Worker:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self._metrics = Metrics(self.partitions, settings.instance_series)
-        self._turns = Turns()
+        self._executor = Executor()
         self._assignments: asyncio.Queue[set[int]] = asyncio.Queue()
         self._membership = Membership(settings, self._assign)
         self._assigned: set[int] | None = None
@@ -46,7 +46,7 @@ class Worker:
 
     async def run(self) -> None:
         """Until cancelled. Raises `KafkaFailure` where only a person can help."""
-        self._layout = layout = await persist("Connecting", self._prepare, self.settings.connection)
+        self._layout = layout = await retry("Connecting", self._prepare, self.settings.connection)
         app = MatcherApp(self.settings.app_id)
         shortest = min(self.settings.keep_closed, self.settings.close_idle or float("inf"))
         app.timer(min(60.0, max(0.5, shortest / 4)))(self._tidy)
@@ -106,7 +106,7 @@ class Worker:
         for number in sorted(assigned - self._owned.keys()):
             feed = await app.feed_of(number)
             partition = Partition(
-                number, self.settings, layout, self._membership, self._metrics, self._turns, feed
+                number, self.settings, layout, self._membership, self._metrics, self._executor, feed
             )
             self._owned[number] = partition, self._spawn(partition.run())
 
@@ -164,8 +164,12 @@ class Worker:
 
     def summaries(self) -> list[Summary]:
         """Of this worker's open instances, and of the last few that it closed."""
-        boards = [tenure.board for tenure in self._tenures()]
-        return [summary for board in boards for summary in (*board.open.values(), *board.closed.values())]
+        snapshots = [tenure.snapshot for tenure in self._tenures()]
+        return [
+            summary
+            for snapshot in snapshots
+            for summary in (*snapshot.open.values(), *snapshot.closed.values())
+        ]
 
     def home(self, instance: str) -> int | None:
         """None until connected."""
@@ -179,7 +183,7 @@ class Worker:
         return await self._tenure_of(name).inspect(name, look)
 
     def recent_answers(self, name: str) -> list[bytes]:
-        return self._tenure_of(name).board.recent_answers(name)
+        return self._tenure_of(name).snapshot.recent_answers(name)
 
     def _tenure_of(self, instance: str) -> Tenure:
         for partition, _ in self._owned.values():

@@ -14,11 +14,11 @@ from typing import TypeVar
 
 from stream_matcher.engine.instance import Instance
 from stream_matcher.kafka.log import Log, Record
-from stream_matcher.worker.board import Board
-from stream_matcher.worker.book import Book
+from stream_matcher.kafka.transaction import Writer
+from stream_matcher.worker.batch_processor import BatchProcessor
+from stream_matcher.worker.executor import Executor
 from stream_matcher.worker.metrics import Metrics
-from stream_matcher.worker.transaction import Writer
-from stream_matcher.worker.turns import Turns
+from stream_matcher.worker.snapshot import Snapshot
 
 T = TypeVar("T")
 
@@ -44,33 +44,33 @@ class Batch:
 class Tenure:
     def __init__(
         self,
-        book: Book,
+        processor: BatchProcessor,
         writer: Writer,
         arrivals: Log,
         feed: Callable[[Batch], Awaitable[None]],
         metrics: Metrics,
-        turns: Turns,
+        executor: Executor,
     ) -> None:
-        self.board = Board(book.summaries.values(), book.checkpoint)
+        self.snapshot = Snapshot(processor.summaries.values(), processor.checkpoint)
         self.arrivals = arrivals
         self.busy_since: float | None = None
         self.committing = False
-        self._book = book
+        self._processor = processor
         self._writer = writer
         self._feed = feed
         self._metrics = metrics
-        self._turns = turns
+        self._executor = executor
         self._waiting: Batch | None = None
         self._tidy_wanted = False
         self._failed = False
         self._tasks: asyncio.TaskGroup | None = None
         # Held from the first decision of a batch to its commit: in between, the book is ahead of the truth.
         self._unsettled = asyncio.Lock()
-        arrivals.position = arrivals.readable_end = book.checkpoint.offset
+        arrivals.position = arrivals.readable_end = processor.checkpoint.offset
 
     @property
     def lag(self) -> int:
-        return max(0, self.arrivals.readable_end - self.board.checkpoint.offset)
+        return max(0, self.arrivals.readable_end - self.snapshot.checkpoint.offset)
 
     async def prove(self) -> None:
         """Commit an empty batch: it tries every permission, and fixes where a new partition starts."""
@@ -100,7 +100,7 @@ class Tenure:
         """Look at an instance as committed. None if this partition has no such instance."""
 
         def find_and_look() -> T | None:
-            instance = self._book.engine.find(name)
+            instance = self._processor.engine.find(name)
             return None if instance is None else look(instance)
 
         async def between_batches() -> T | None:
@@ -154,7 +154,7 @@ class Tenure:
             self._tidy_wanted &= not tidy
             self.busy_since = time.monotonic()
             try:
-                if tidy or batch.next_offset != self.board.checkpoint.offset:
+                if tidy or batch.next_offset != self.snapshot.checkpoint.offset:
                     await self._decide_and_commit(records, batch.next_offset, tidy=tidy)
             except BaseException:
                 self._tasks, self._failed = None, True
@@ -163,12 +163,12 @@ class Tenure:
             batch.done.set()
 
     async def _decide_and_commit(self, records: list[Record], next_offset: int, *, tidy: bool) -> None:
-        decided = await self._turns.run(lambda: self._book.decide(records, next_offset, tidy=tidy))
+        decided = await self._executor.run(lambda: self._processor.decide(records, next_offset, tidy=tidy))
         if decided is None:
             return
         self.committing, started = True, time.perf_counter()
         await self._writer.commit(decided.outbox, next_offset)
         self.committing = False
         self._metrics.committed(decided, time.perf_counter() - started)
-        self.board.update(decided, self._book.checkpoint)
+        self.snapshot.update(decided, self._processor.checkpoint)
         self._tidy_wanted |= decided.more_to_drop

@@ -82,16 +82,16 @@ def recover(site: Site) -> float:
 
 
 def inflict(site: Site, seed: int, count: int) -> tuple[Counter[str], list[float]]:
-    coins, done, recoveries = random.Random(seed), Counter[str](), []
+    rng, done, recoveries = random.Random(seed), Counter[str](), []
     # SIGTERM ends the run after this round, and what has been done is still judged.
     enough = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: enough.set())
     while done.total() < count and not enough.is_set():
-        faults = draw(coins)
+        faults = draw(rng)
         with ExitStack() as mending:
             for fault, *arguments in faults:
                 mending.enter_context(fault(site, *arguments))
-            time.sleep(coins.uniform(2, 8))
+            time.sleep(rng.uniform(2, 8))
         names = [fault.__name__.replace("_", " ") for fault, *_ in faults]
         done.update(names)
         recoveries.append(recover(site))

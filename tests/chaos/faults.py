@@ -121,14 +121,14 @@ WORKER_FAULTS = {
 BROKER_FAULTS = {broker_killed: 4, broker_stopped: 1, broker_frozen: 4, every_broker_killed: 1}
 
 
-def draw(coins: random.Random) -> list[tuple]:
+def draw(rng: random.Random) -> list[tuple]:
     """One round: a fault for up to three workers, and often a broker's too. Each comes with its arguments."""
 
     def one_of(weights: dict):
-        return coins.choices(list(weights), list(weights.values()))[0]
+        return rng.choices(list(weights), list(weights.values()))[0]
 
-    seats = coins.sample(range(3), coins.choice([1, 2, 2, 3, 3]))
-    faults = [(one_of(WORKER_FAULTS), seat, coins.choice(rigged.COMMIT_STEPS)) for seat in seats]
-    if coins.random() < 0.5:
-        faults.append((one_of(BROKER_FAULTS), coins.randrange(3)))
+    seats = rng.sample(range(3), rng.choice([1, 2, 2, 3, 3]))
+    faults = [(one_of(WORKER_FAULTS), seat, rng.choice(rigged.COMMIT_STEPS)) for seat in seats]
+    if rng.random() < 0.5:
+        faults.append((one_of(BROKER_FAULTS), rng.randrange(3)))
     return faults

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import yaml
 
-from stream_matcher.kafka.tether import tethered
+from stream_matcher.kafka.child_process import child_process
 from tests.harness.jars import classpath
 from tests.harness.kafka import QUICK_START
 from tests.harness.ports import free_port
@@ -77,7 +77,7 @@ class Stack(ExitStack):
     def run(self, container, command, variables):
         command = [container.local(word) for word in command]
         container.process = self.enter_context(
-            tethered(command, container.log, container.variables(variables))
+            child_process(command, container.log, container.variables(variables))
         )
         return container
 
@@ -98,7 +98,7 @@ class Stack(ExitStack):
         subprocess.run(
             [*java, "kafka.docker.KafkaDockerWrapper", "setup", *places], env=variables, check=True
         )
-        server = tethered([*java, "kafka.Kafka", str(settings / "server.properties")], kafka.log)
+        server = child_process([*java, "kafka.Kafka", str(settings / "server.properties")], kafka.log)
         kafka.process = self.enter_context(server)
 
     def start_image(self, name):

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_matcher.engine import journal
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.journal import JournalError
 from stream_matcher.engine.restore import Restoration
 from stream_matcher.policies.sample_and_price import SampleAndPrice
@@ -39,7 +39,7 @@ def test_writes_grow_with_the_batch_and_not_with_the_instance():
 
 def test_the_sample_is_dropped_once_it_is_priced():
     engine = restored(journal_of(long_sale(1000)))
-    assert not [name for name in engine.find("x").memory.columns if name.startswith("sample.")]
+    assert not [name for name in engine.find("x").state.columns if name.startswith("sample.")]
 
 
 def test_a_restore_decides_nothing_again(monkeypatch):

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.events.limits import Limits
 from stream_matcher.events.outbound import parse_answer
-from stream_matcher.files.shelf import DiskShelf
+from stream_matcher.files.closed_store import DiskStore
 from stream_matcher.policies.greedy import Greedy
 from tests.streams import answer, answers, arrival, at, bid, closing, opening, random_stream, restored
 
@@ -43,9 +43,9 @@ def test_every_answer_is_its_model_and_no_more():
 
 
 @pytest.mark.parametrize("upto", [4, 5])
-@pytest.mark.parametrize("shelf", [dict, DiskShelf])
-def test_a_retry_gets_its_first_answer_even_after_close(upto, shelf):
-    engine = Engine(shelf())
+@pytest.mark.parametrize("store", [dict, DiskStore])
+def test_a_retry_gets_its_first_answer_even_after_close(upto, store):
+    engine = Engine(store())
     first = answers(SALE[:upto], engine)
     assert answers(SALE[:upto], engine) == [each | {"duplicate": True} for each in first]
 

@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 
 from stream_matcher.engine import catalogue, instance
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.instance import Instance
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events import columns

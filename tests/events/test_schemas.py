@@ -6,7 +6,7 @@ from functools import reduce
 import pytest
 from jsonschema import Draft202012Validator
 
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.events.decoding import decode
 from tests.harness.traffic import sale
 from tests.harness.workers import CHECKOUT

@@ -62,9 +62,9 @@ def after(owner: type, step: str) -> None:
 
 def traps() -> None:
     """After each step of a commit, and of a takeover: `confirm`, `fence`, and reading the `journal`."""
+    from stream_matcher.kafka.transaction import Writer
     from stream_matcher.worker import restore
     from stream_matcher.worker.membership import Membership
-    from stream_matcher.worker.transaction import Writer
 
     for step in (*COMMIT_STEPS, "fence"):
         after(Writer, step)
@@ -90,7 +90,7 @@ def no_fencing() -> None:
 
 def no_transaction() -> None:
     """The answers are published by themselves, ahead of the journal and the offset."""
-    from stream_matcher.worker.transaction import Writer
+    from stream_matcher.kafka.transaction import Writer
 
     commit = Writer.commit
 

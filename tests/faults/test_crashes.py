@@ -8,7 +8,7 @@ import time
 import pytest
 
 from stream_matcher.kafka.topics import home_partition
-from stream_matcher.worker.transaction import Writer
+from stream_matcher.kafka.transaction import Writer
 from tests.faults import rigged
 from tests.harness import traffic
 from tests.harness.checker import NOT_OVERSOLD, ONE_ANSWER, SAME_AS_REPLAY, revenue

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from stream_matcher.kafka.log import REQUEST_TIMEOUT_MS
-from stream_matcher.worker.transaction import COMMIT_SECONDS
+from stream_matcher.kafka.transaction import COMMIT_SECONDS
 from tests.harness import traffic
 from tests.harness.bidders import Bidders
 from tests.harness.kafka import KafkaCluster

@@ -146,9 +146,9 @@ def test_instances_prices_and_dead_letters_outgrow_the_record_limit_unharmed(wor
 
 
 def test_an_answer_too_large_for_its_topic_waits_for_the_limit_to_be_raised(workers, bidders):
-    decisions, coins = bidders.topics.decisions, random.Random(1)
+    decisions, rng = bidders.topics.decisions, random.Random(1)
     bidders.admin.create(decisions, 1, {"max.message.bytes": "20000"})
-    slots = [coins.randbytes(100).hex() for _ in range(400)]
+    slots = [rng.randbytes(100).hex() for _ in range(400)]
     terms = {"problem": "bundles", "max_bundle": 400, "policy": "greedy", "slots": slots}
     worker = workers.start(partitions=1)
     bidders.send(

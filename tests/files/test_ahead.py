@@ -6,7 +6,7 @@ from contextlib import closing
 import psutil
 import pytest
 
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.events.decoding import decode
 from stream_matcher.files import ahead, source
 from stream_matcher.files.ahead import batches_with_columns

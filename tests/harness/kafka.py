@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-from stream_matcher.kafka.tether import tethered
+from stream_matcher.kafka.child_process import child_process
 from tests.harness.jars import classpath
 from tests.harness.ports import free_port
 from tests.harness.security import LISTENERS, Security
@@ -54,14 +54,14 @@ class Broker:
         self.config = directory / f"broker-{node}.properties"
         self.log = directory / f"broker-{node}.log"
         self._java = java
-        self._tether = ExitStack()
+        self._children = ExitStack()
         self.process: subprocess.Popen[bytes] | None = None
 
     def launch(self) -> None:
         """Start the process without waiting: a node of three is not ready until a second one runs."""
         self.log.write_bytes(b"")
         command = [*self._java, "kafka.Kafka", str(self.config)]
-        self.process = self._tether.enter_context(tethered(command, self.log))
+        self.process = self._children.enter_context(child_process(command, self.log))
 
     def wait_ready(self) -> None:
         def started() -> bool:
@@ -84,7 +84,7 @@ class Broker:
         self.kill()
 
     def kill(self) -> None:
-        self._tether.close()
+        self._children.close()
         self.process = None
 
     def pause(self) -> None:

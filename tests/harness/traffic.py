@@ -14,7 +14,7 @@ def sale(
     name: str, arrivals: int, *, problem: str = "matching", policy: str = "sample-and-price"
 ) -> list[Event]:
     """One instance from `open` to `close`. Slots are scarce, so that a forgotten award is sold again."""
-    coins = random.Random(name)
+    rng = random.Random(name)
     slots = [f"slot-{number}" for number in range(1 if policy == "secretary" else max(4, arrivals // 8))]
     opening = {
         "type": "open",
@@ -30,19 +30,19 @@ def sale(
     for number in range(arrivals):
         arrival = {"type": "arrival", "instance": name, "id": f"bidder-{number}"}
         if number % 50 == 20:
-            events.append(coins.choice(events))
+            events.append(rng.choice(events))
         if number % 50 == 40:
             events.append({**arrival, "bids": [{"slots": ["no-such-slot"], "value": 1}]})
-        events.append({**arrival, "bids": _bids(coins, problem, slots)})
+        events.append({**arrival, "bids": _bids(rng, problem, slots)})
     return [*events, {"type": "close", "instance": name}]
 
 
-def _bids(coins: random.Random, problem: str, slots: list[str]) -> list[Event]:
+def _bids(rng: random.Random, problem: str, slots: list[str]) -> list[Event]:
     size = 2 if problem in ("bundles", "forest") else 1
     count = 1 if problem == "forest" else min(3, len(slots))
-    chosen = coins.sample(slots, min(size * count, len(slots) // size * size))
+    chosen = rng.sample(slots, min(size * count, len(slots) // size * size))
     bids = [
-        {"slots": chosen[start : start + size], "value": round(coins.lognormvariate(3, 1), 2)}
+        {"slots": chosen[start : start + size], "value": round(rng.lognormvariate(3, 1), 2)}
         for start in range(0, len(chosen), size)
     ]
     if problem == "groups":

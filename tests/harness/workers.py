@@ -12,7 +12,7 @@ from typing import Self
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from stream_matcher.kafka.tether import tethered
+from stream_matcher.kafka.child_process import child_process
 from tests.harness.ports import free_port
 from tests.harness.waiting import PATIENCE, wait_until
 
@@ -126,7 +126,7 @@ class Workers(ExitStack):
         arguments += ["--session-timeout", f"{max(session_timeout, self._least_session):g}"]
         if partitions is not None:
             arguments += ["--partitions", str(partitions)]
-        process = tethered([*command, "worker", *arguments, *flags], log_file, environment(env))
+        process = child_process([*command, "worker", *arguments, *flags], log_file, environment(env))
         worker = Worker(self.enter_context(process), port, log_file)
         self.started.append(worker)
         return worker.wait_ready() if wait else worker

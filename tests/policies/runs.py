@@ -6,8 +6,8 @@ from stream_matcher import Matcher
 from stream_matcher.engine.seller import Seller
 
 
-def verdicts(case, policy, coins=None, **params):
-    seller = Seller(case.terms(policy, **params), coins=coins)
+def verdicts(case, policy, draws=None, **params):
+    seller = Seller(case.terms(policy, **params), draws=draws)
     return [seller.sell(offer) for offer in case.offers]
 
 

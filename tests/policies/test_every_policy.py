@@ -6,7 +6,7 @@ from typing import get_args
 
 import pytest
 
-from stream_matcher.engine.core import Engine
+from stream_matcher.engine.engine import Engine
 from stream_matcher.events.vocabulary import Problem
 from stream_matcher.policies.registry import policies_for
 from tests.streams import answer, answers, random_stream, restored

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from stream_matcher.analysis.paper.case import Case
-from stream_matcher.analysis.paper.expectation import FixedCoins
+from stream_matcher.analysis.paper.expectation import FixedRandom
 from tests.policies.exact import assert_keeps_its_ratio, exact_share, small_cases
 from tests.policies.runs import reasons_in_a_window, verdicts
 
@@ -22,12 +22,12 @@ def test_a_lone_edge_is_bought_unless_it_is_sampled():
 @pytest.mark.parametrize(("orientation", "second"), [(0, [0]), (1, "not_selected")])
 def test_each_vertex_buys_one_edge_that_leaves_it(orientation, second):
     star = Case.of("forest", [1] * 3, [[(1, (0, 1))], [(2, (2, 0))]])
-    assert verdicts(star, POLICY, FixedCoins(sample_size=0, orientation=orientation)) == [[0], second]
+    assert verdicts(star, POLICY, FixedRandom(sample_size=0, orientation=orientation)) == [[0], second]
 
 
 def test_an_edge_must_beat_the_sample_at_its_own_vertex_only():
     case = Case.of("forest", [1] * 4, [[(9, (0, 1))], [(2, (0, 2))], [(8, (0, 3))], [(1, (1, 2))]])
-    assert verdicts(case, POLICY, FixedCoins(sample_size=2, orientation=1))[2:] == ["below_price", [0]]
+    assert verdicts(case, POLICY, FixedRandom(sample_size=2, orientation=1))[2:] == ["below_price", [0]]
 
 
 def test_samples_the_start_of_a_window():

@@ -5,7 +5,7 @@ from statistics import fmean
 
 import pytest
 
-from tests.offline.recorded import recorded_case
+from tests.solvers.recorded import recorded_case
 
 
 @pytest.mark.parametrize(

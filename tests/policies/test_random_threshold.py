@@ -3,7 +3,7 @@ import math
 import pytest
 
 from stream_matcher.analysis.paper.case import Case
-from stream_matcher.analysis.paper.expectation import FixedCoins, outcomes
+from stream_matcher.analysis.paper.expectation import FixedRandom, outcomes
 from tests.policies.exact import claimed_ratio, exact_share, small_cases
 from tests.policies.runs import reasons_in_a_window, verdicts
 
@@ -19,24 +19,24 @@ def test_keeps_the_bound_of_its_proof_which_is_tighter_than_its_ratio():
 def test_the_price_is_the_highest_sampled_bid_halved():
     later = [(value, (0,), item) for item, value in enumerate([3.9, 4.1, 50])]
     case = Case.of("groups", [8], [[(16, (0,)), (2, (0,))], [(5, (0,))], later])
-    assert verdicts(case, POLICY, FixedCoins(sample_size=2, halvings=2))[2] == [1, 2]
+    assert verdicts(case, POLICY, FixedRandom(sample_size=2, halvings=2))[2] == [1, 2]
 
 
 def test_every_scale_down_to_half_a_share_of_the_capacity_is_drawn():
     later = [(1.5 * 2**item, (0,), item) for item in range(8)]
     case = Case.of("groups", [8], [[(64, (0,))], later])
-    runs = [run for _, run in outcomes(lambda coins: verdicts(case, POLICY, coins))]
+    runs = [run for _, run in outcomes(lambda draws: verdicts(case, POLICY, draws))]
     assert [len(won) for first, won in runs if first == "sampling" != won] == [2, 3, 4, 5, 6]
 
 
 def test_an_item_falls_back_on_its_next_bid():
     case = Case.of("groups", [1, 1], [[(9, (0,), 0), (8, (0,), 1), (7, (1,), 1)]])
-    assert verdicts(case, POLICY, FixedCoins(sample_size=0, halvings=0)) == [[0, 2]]
+    assert verdicts(case, POLICY, FixedRandom(sample_size=0, halvings=0)) == [[0, 2]]
 
 
 def test_groups_of_edges_are_served_without_a_guarantee():
     case = Case.of("groups", [1] * 4, [[(3, (0, 1), 0), (2, (1, 2), 1), (1, (2, 3), 2)]])
-    assert verdicts(case, POLICY, FixedCoins(sample_size=0, halvings=0)) == [[0, 2]]
+    assert verdicts(case, POLICY, FixedRandom(sample_size=0, halvings=0)) == [[0, 2]]
     assert claimed_ratio(case, POLICY) is None
 
 

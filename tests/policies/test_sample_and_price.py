@@ -7,7 +7,7 @@ import pytest
 
 from stream_matcher import Matcher
 from stream_matcher.analysis.paper.case import Case, revenue
-from stream_matcher.analysis.paper.expectation import FixedCoins
+from stream_matcher.analysis.paper.expectation import FixedRandom
 from tests.policies.exact import assert_keeps_its_ratio, claimed_ratio, small_cases
 from tests.policies.runs import verdicts
 
@@ -66,7 +66,7 @@ def with_copies_built(case, sample_size):
 def test_each_run_earns_what_the_proof_counts_on_built_copies(problem, max_bundle, most_copies):
     for case in small_cases(problem, 100, arrivals=14, most_copies=most_copies, max_bundle=max_bundle):
         size = len(case.offers) // 2
-        earned = revenue(case.terms(POLICY), case.offers, FixedCoins(sample_size=size))
+        earned = revenue(case.terms(POLICY), case.offers, FixedRandom(sample_size=size))
         in_paper, alone = with_copies_built(case, size)
         if most_copies == 1:
             assert earned == pytest.approx(in_paper)
@@ -76,17 +76,17 @@ def test_each_run_earns_what_the_proof_counts_on_built_copies(problem, max_bundl
 
 def test_low_bids_cannot_take_the_copy_that_a_high_bid_priced():
     case = Case.of("matching", [2], [[(value, (0,))] for value in (100, 1, 2, 3, 101)])
-    assert verdicts(case, POLICY, FixedCoins(sample_size=2))[2:] == [[0], "slot_taken", [0]]
+    assert verdicts(case, POLICY, FixedRandom(sample_size=2))[2:] == [[0], "slot_taken", [0]]
 
 
 def test_an_arrival_has_no_second_try():
     case = Case.of("matching", [1, 1], [[(5, (0,))], [(9, (0,)), (8, (1,))]])
-    assert verdicts(case, POLICY, FixedCoins(sample_size=0)) == [[0], "slot_taken"]
+    assert verdicts(case, POLICY, FixedRandom(sample_size=0)) == [[0], "slot_taken"]
 
 
 def test_a_bundle_meets_each_price_and_not_their_sum():
     case = Case.of("bundles", [1, 1], [[(5, (0,))], [(6, (1,))], [(5.5, (0, 1))], [(7, (0, 1))]])
-    assert verdicts(case, POLICY, FixedCoins(sample_size=2))[2:] == ["below_price", [0]]
+    assert verdicts(case, POLICY, FixedRandom(sample_size=2))[2:] == ["below_price", [0]]
 
 
 @pytest.mark.parametrize(("problem", "bundle"), [("matching", (0,)), ("bundles", (0, 2))])
@@ -94,13 +94,13 @@ def test_a_bundle_meets_each_price_and_not_their_sum():
 def test_prices_come_from_the_chosen_matching(problem, bundle, pricing, verdict):
     # Greedy sells slot 0 for 3. The optimum moves that bidder to slot 1, and sells slot 0 for 2.
     case = Case.of(problem, [1, 1, 1], [[(3, bundle), (2, (1,))], [(2, bundle)], [(2.5, bundle)]])
-    assert verdicts(case, POLICY, FixedCoins(sample_size=2), pricing=pricing)[2] == verdict
+    assert verdicts(case, POLICY, FixedRandom(sample_size=2), pricing=pricing)[2] == verdict
 
 
 @pytest.mark.parametrize("problem", ["matching", "bundles", "groups"])
 def test_optimal_pricing_of_an_empty_sample_sells_at_once(problem):
     case = Case.of(problem, [10**12], [[(1, (0,))]])
-    assert verdicts(case, POLICY, FixedCoins(sample_size=0), pricing="optimal") == [[0]]
+    assert verdicts(case, POLICY, FixedRandom(sample_size=0), pricing="optimal") == [[0]]
 
 
 @pytest.mark.parametrize(

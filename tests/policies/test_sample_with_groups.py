@@ -2,13 +2,13 @@ import pytest
 
 from stream_matcher import EventError, Matcher
 from stream_matcher.analysis.paper.case import Case
-from stream_matcher.analysis.paper.expectation import FixedCoins
+from stream_matcher.analysis.paper.expectation import FixedRandom
+from stream_matcher.core.state import StateStore
 from stream_matcher.engine.seller import Seller
-from stream_matcher.offline.bids import Bids
-from stream_matcher.offline.greedy import greedy_matching
-from stream_matcher.policies.memory import Memory
+from stream_matcher.policies.deferred_acceptance import DeferredAcceptance
 from stream_matcher.policies.price_table import PriceTable
-from stream_matcher.policies.rivals import Rivals
+from stream_matcher.solvers.bids import Bids
+from stream_matcher.solvers.greedy import greedy_matching
 from tests.policies.exact import small_cases
 from tests.policies.runs import reasons_in_a_window, verdicts
 
@@ -22,8 +22,8 @@ def test_a_group_claims_what_it_would_win_if_the_matching_were_done_again(most_c
         sample, later = offers[: len(offers) // 2], offers[len(offers) // 2 :]
         table = Bids.of(sample).table()
         rows = greedy_matching(table, case.capacity)
-        floor = PriceTable.from_matching(table, rows, case.capacity, Memory()).floor
-        rivals = Rivals.from_matching(table, rows, floor, case.capacity, Memory())
+        floor = PriceTable.from_matching(table, rows, case.capacity, StateStore()).floor
+        rivals = DeferredAcceptance.from_matching(table, rows, floor, case.capacity, StateStore())
         for group in later:
             again = greedy_matching(Bids.of([*sample, group]).table(), case.capacity)
             assert rivals.wins_of(group) == [row - len(table) for row in again if row >= len(table)]
@@ -31,19 +31,19 @@ def test_a_group_claims_what_it_would_win_if_the_matching_were_done_again(most_c
 
 def test_the_first_claim_on_a_slot_stands():
     case = Case.of("groups", [1], [[(value, (0,))] for value in (5, 4, 6, 7)])
-    assert verdicts(case, POLICY, FixedCoins(sample_size=1))[1:] == ["below_price", [0], "slot_taken"]
+    assert verdicts(case, POLICY, FixedRandom(sample_size=1))[1:] == ["below_price", [0], "slot_taken"]
 
 
 def test_on_groups_of_one_it_is_sample_and_price():
     for single in small_cases("matching", 30, arrivals=12, most_copies=3):
         case = Case("groups", single.capacity, single.offers)
-        coins = FixedCoins(sample_size=len(case.offers) // 2)
-        assert verdicts(case, POLICY, coins) == verdicts(case, "sample-and-price", coins)
+        draws = FixedRandom(sample_size=len(case.offers) // 2)
+        assert verdicts(case, POLICY, draws) == verdicts(case, "sample-and-price", draws)
 
 
 def test_a_huge_capacity_is_not_built():
     case = Case.of("groups", [10**12], [[(9, (0,))], [(1, (0,), 0), (2, (0,), 1)]])
-    assert verdicts(case, POLICY, FixedCoins(sample_size=1))[1] == [0, 1]
+    assert verdicts(case, POLICY, FixedRandom(sample_size=1))[1] == [0, 1]
 
 
 def test_is_labelled_as_conjectured():

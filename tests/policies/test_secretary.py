@@ -4,8 +4,8 @@ import pytest
 
 from stream_matcher import EventError, Matcher
 from stream_matcher.analysis.paper.case import Case
+from stream_matcher.core.state import StateStore
 from stream_matcher.engine.seller import Seller
-from stream_matcher.policies.memory import Memory
 from tests.policies.exact import assert_keeps_its_ratio, claimed_ratio, exact_share, small_cases
 from tests.policies.runs import reasons_in_a_window, verdicts
 
@@ -53,8 +53,8 @@ def test_samples_the_start_of_a_window():
 @pytest.mark.parametrize("problem", ["matching", "groups"])
 def test_several_copies_are_sold_alike_after_a_restore(problem):
     for case in small_cases(problem, 10, arrivals=30, slots=1, most_copies=6):
-        memory, sold = Memory(), []
+        state, sold = StateStore(), []
         for offer, unbroken in zip(case.offers, verdicts(case, "secretary"), strict=True):
-            verdict = Seller(case.terms("secretary"), memory, sold).sell(offer)
+            verdict = Seller(case.terms("secretary"), state, sold).sell(offer)
             assert verdict == unbroken
             sold += [] if isinstance(verdict, str) else [0] * len(verdict)

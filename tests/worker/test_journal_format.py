@@ -22,7 +22,7 @@ from stream_matcher.kafka.checkpoint import Pin, read_checkpoint, read_entry_key
 from stream_matcher.kafka.layout import Layout
 from stream_matcher.kafka.topics import Topics
 from stream_matcher.policies.registry import policies_for
-from stream_matcher.worker.book import Book
+from stream_matcher.worker.batch_processor import BatchProcessor
 from stream_matcher.worker.restore import JournalReading
 from tests.streams import answers, random_stream
 
@@ -36,7 +36,7 @@ def new_book():
     layout = Layout(
         TOPICS, Pin(partitions=1, decision_partitions=1), 1, dict.fromkeys(vars(TOPICS).values(), 4096)
     )
-    return Book(SimpleNamespace(limits=Limits()), layout, 0)
+    return BatchProcessor(SimpleNamespace(limits=Limits()), layout, 0)
 
 
 def record(key, value):
@@ -52,16 +52,16 @@ def write_fixture():
                 events = random_stream(problem, policy, seed, 40, f"{problem} {policy} {seed}")
                 before += events[:cut]
                 after += events[cut:]
-    book, journal, given = new_book(), [], []
+    processor, journal, given = new_book(), [], []
     for start in range(0, len(before), 9):
         records = [record(None, json.dumps(event).encode()) for event in before[start : start + 9]]
-        decided = book.decide(records, start + len(records), tidy=False)
+        decided = processor.decide(records, start + len(records), tidy=False)
         given += map(json.loads, decided.answers)
         for batch in decided.outbox.batches[TOPICS.journal, 0]:
             journal += MemoryRecords(bytes(batch._build())).next_batch()
     lines = [{"key": each.key.decode(), "value": base64.b64encode(each.value).decode()} for each in journal]
     lines += [{"answered": event, "answer": answer} for event, answer in zip(before, given, strict=True)]
-    later = zip(after, answers(after, book.engine), strict=True)
+    later = zip(after, answers(after, processor.engine), strict=True)
     lines += [{"later": event, "answer": answer} for event, answer in later]
     with gzip.open(FIXTURES / f"journal-{FORMAT}.jsonl.gz", "xt") as file:
         file.writelines(json.dumps(line) + "\n" for line in lines)
@@ -75,15 +75,15 @@ def test_a_released_journal_is_restored_whole(version):
     reading.add(
         [record(each["key"].encode(), base64.b64decode(each["value"])) for each in lines if "key" in each]
     )
-    book = reading.finish()
+    processor = reading.finish()
 
     answered = [each for each in lines if "answered" in each]
-    assert book.checkpoint.offset == len(answered) > 1000
-    repeated = answers([each["answered"] for each in answered], book.engine)
+    assert processor.checkpoint.offset == len(answered) > 1000
+    repeated = answers([each["answered"] for each in answered], processor.engine)
     assert repeated == [each["answer"] | {"duplicate": True} for each in answered]
 
     for each in (each for each in lines if "later" in each):
-        (answer,) = answers([each["later"]], book.engine)
+        (answer,) = answers([each["later"]], processor.engine)
         assert answer["type"] == each["answer"]["type"]
         if not any(name in answer["instance"] for name in SOLVED):
             assert answer == each["answer"]

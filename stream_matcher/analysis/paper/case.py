@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from stream_matcher.core.batch import Offer, mix
+from stream_matcher.core.inventory import Bundle
+from stream_matcher.core.randomness import SeededRandom
 from stream_matcher.engine.seller import Seller
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.vocabulary import Problem
-from stream_matcher.offline.bids import Bids, BidTable
-from stream_matcher.offline.offer import Offer, mix
-from stream_matcher.offline.optimum import optimum
-from stream_matcher.offline.stock import Bundle
-from stream_matcher.policies.coins import Coins
+from stream_matcher.solvers.bids import Bids, BidTable
+from stream_matcher.solvers.optimum import optimum
 
 Bid = tuple[float, Bundle] | tuple[float, Bundle, int]
 """Value, slots and, in a group, the item's number."""
@@ -60,13 +60,13 @@ class Case:
                 Offer(offer.seq, rng.getrandbits(64), offer.values, offer.bundles, offer.items)
                 for offer in rng.sample(self.offers, len(self.offers))
             ]
-            earned.append(revenue(terms, offers, Coins(rng.getrandbits(64))))
+            earned.append(revenue(terms, offers, SeededRandom(rng.getrandbits(64))))
         return earned
 
 
-def revenue(terms: Terms, offers: Iterable[Offer], coins: Coins) -> float:
+def revenue(terms: Terms, offers: Iterable[Offer], draws: SeededRandom) -> float:
     """What the policy earns on the offers in this order."""
-    seller = Seller(terms, coins=coins)
+    seller = Seller(terms, draws=draws)
     awards = []
     for seq, offer in enumerate(offers, 1):
         won = seller.sell(Offer(seq, offer.key, offer.values, offer.bundles, offer.items))

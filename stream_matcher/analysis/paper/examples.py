@@ -5,10 +5,10 @@ from random import Random
 from stream_matcher.analysis.paper import families
 from stream_matcher.analysis.paper.bounds import Trials
 from stream_matcher.analysis.paper.case import revenue
-from stream_matcher.analysis.paper.expectation import FixedCoins, expected_revenue
+from stream_matcher.analysis.paper.expectation import FixedRandom, expected_revenue
 from stream_matcher.analysis.paper.findings import Figure, Finding, Row
 
-_SAMPLE_OF_ONE = FixedCoins(sample_size=1)
+_SAMPLE_OF_ONE = FixedRandom(sample_size=1)
 
 
 def two_groups() -> Finding:

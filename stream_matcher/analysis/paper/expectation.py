@@ -7,12 +7,12 @@ from itertools import permutations
 from typing import Any, TypeVar
 
 from stream_matcher.analysis.paper.case import Case, revenue
-from stream_matcher.policies.coins import Coins
+from stream_matcher.core.randomness import SeededRandom
 
 ResultT = TypeVar("ResultT")
 
 
-class FixedCoins(Coins):
+class FixedRandom(SeededRandom):
     """Each draw falls as given under its label."""
 
     def __init__(self, **falls: int) -> None:
@@ -25,7 +25,7 @@ class FixedCoins(Coins):
         return self._falls[label]
 
 
-class _ScriptedCoins(Coins):
+class _ScriptedRandom(SeededRandom):
     """Falls as the script says, and past its end on the first outcome."""
 
     def __init__(self, script: Sequence[int]) -> None:
@@ -48,23 +48,23 @@ class _ScriptedCoins(Coins):
         return self._draw(label, chances)
 
 
-def outcomes(run: Callable[[Coins], ResultT]) -> Iterator[tuple[float, ResultT]]:
+def outcomes(run: Callable[[SeededRandom], ResultT]) -> Iterator[tuple[float, ResultT]]:
     """Each result of `run` with its probability. Which coins it draws may depend on how others fell.
 
-    >>> list(outcomes(lambda coins: coins.below("a", 2) and 1 + coins.below("b", 2)))
+    >>> list(outcomes(lambda draws: draws.below("a", 2) and 1 + draws.below("b", 2)))
     [(0.5, 0), (0.25, 1), (0.25, 2)]
     """
     script: list[int] = []
     while True:
-        coins = _ScriptedCoins(script)
-        result = run(coins)
-        draws = list(coins.draws.values())
-        yield math.prod(chances[outcome] for outcome, chances in draws), result
-        while draws and draws[-1][0] == len(draws[-1][1]) - 1:
-            draws.pop()
-        if not draws:
+        draws = _ScriptedRandom(script)
+        result = run(draws)
+        made = list(draws.draws.values())
+        yield math.prod(chances[outcome] for outcome, chances in made), result
+        while made and made[-1][0] == len(made[-1][1]) - 1:
+            made.pop()
+        if not made:
             return
-        script = [outcome for outcome, _ in draws]
+        script = [outcome for outcome, _ in made]
         script[-1] += 1
 
 

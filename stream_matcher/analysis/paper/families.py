@@ -4,8 +4,8 @@ from itertools import combinations
 from random import Random
 
 from stream_matcher.analysis.paper.case import Bid, Case
+from stream_matcher.core.inventory import Bundle
 from stream_matcher.events.vocabulary import Problem
-from stream_matcher.offline.stock import Bundle
 
 _HAIR = 1e-6
 _HIGH = 1000

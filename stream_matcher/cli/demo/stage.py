@@ -19,10 +19,10 @@ from aiokafka.errors import KafkaError
 from stream_matcher.cli.demo.play import play
 from stream_matcher.cli.demo.scoreboard import Scoreboard
 from stream_matcher.cli.terminal import tell
+from stream_matcher.kafka.child_process import child_process
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.embedded import HOST, EmbeddedBrokerError, embedded_broker
 from stream_matcher.kafka.layout import DEFAULT_PARTITIONS
-from stream_matcher.kafka.tether import tethered
 
 _USUAL_PORT = 6066
 _START_SECONDS = 120
@@ -70,7 +70,9 @@ def _worker(broker: str, port: int) -> Iterator[Callable[[], None]]:
     }
     with tempfile.TemporaryDirectory(prefix="stream-matcher-demo-") as directory:
         log = Path(directory, "worker.log")
-        with tethered(command, log, environment | {"TMPDIR": directory, "OMP_NUM_THREADS": "1"}) as process:
+        with child_process(
+            command, log, environment | {"TMPDIR": directory, "OMP_NUM_THREADS": "1"}
+        ) as process:
             deadline = time.monotonic() + _START_SECONDS
             while not _is_ready(port):
                 _check(process, log, overdue=time.monotonic() > deadline)

@@ -10,7 +10,7 @@ of what others will want. So of two that gain about the same, it gets the one th
 from collections import defaultdict
 from typing import NamedTuple, Self
 
-from stream_matcher.offline.offer import Offer
+from stream_matcher.core.batch import Offer
 from stream_matcher.policies.adaptive.demand import Floats
 from stream_matcher.policies.adaptive.forecast import Forecast
 

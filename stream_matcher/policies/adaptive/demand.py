@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_matcher.events.ragged import spans
-from stream_matcher.offline.bids import BidTable
+from stream_matcher.solvers.bids import BidTable
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

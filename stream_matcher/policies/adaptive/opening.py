@@ -6,11 +6,11 @@ import numpy as np
 from numpy.random import PCG64, RandomState
 
 from stream_matcher.events.vocabulary import Problem
-from stream_matcher.offline.bids import BidTable
 from stream_matcher.policies.adaptive.demand import Demand, Floats
 from stream_matcher.policies.adaptive.drift import without_freaks
 from stream_matcher.policies.adaptive.forecast import forecast
 from stream_matcher.policies.adaptive.pricing import settle
+from stream_matcher.solvers.bids import BidTable
 
 # Each pass draws a new forecast. The first only finds the way; the others are averaged.
 _PASSES = 5

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import PCG64, RandomState
 
+from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.inventory import ForestInventory
+from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import Reason
-from stream_matcher.offline.offer import Offer, Offers
-from stream_matcher.offline.stock import ForestStock
 from stream_matcher.policies.adaptive.crowding import Crowding
 from stream_matcher.policies.adaptive.demand import Floats, Ints
 from stream_matcher.policies.adaptive.drift import future_values
@@ -20,7 +21,6 @@ from stream_matcher.policies.adaptive.schedule import Schedule
 from stream_matcher.policies.adaptive.warm_start import blend
 from stream_matcher.policies.base import Policy, Verdict, screening
 from stream_matcher.policies.market import Market
-from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.params import Params
 
 # Few rounds suffice, because each solve starts from the last. Among few slots, changes spread sooner.
@@ -47,15 +47,15 @@ class Adaptive(Policy[Params]):
 
     takes_prices = True
 
-    def __init__(self, market: Market, params: Params, memory: Memory) -> None:
-        super().__init__(market, params, memory)
-        self._reservoir = Reservoir(memory, len(market.capacity))
-        self._schedule = Schedule(market, memory)
-        self._forest = market.stock if isinstance(market.stock, ForestStock) else None
+    def __init__(self, market: Market, params: Params, state: StateStore) -> None:
+        super().__init__(market, params, state)
+        self._reservoir = Reservoir(state, len(market.capacity))
+        self._schedule = Schedule(market, state)
+        self._forest = market.inventory if isinstance(market.inventory, ForestInventory) else None
         self._prices = array("d")
-        self._crowding = Crowding(*memory.columns.get("crowding", ()))
-        if "prices" in memory:
-            self._post(memory.columns["prices"])
+        self._crowding = Crowding(*state.columns.get("crowding", ()))
+        if "prices" in state:
+            self._post(state.columns["prices"])
         elif market.prices is not None:
             self._post(market.prices)
 
@@ -78,7 +78,7 @@ class Adaptive(Policy[Params]):
             return [None] * min(len(offers), _FEWEST_SCREENED)
         offers = offers.part(0, len(markdowns))
         self._reservoir.add_all(offers)
-        slots, left = offers.slots, np.asarray(self.market.stock.left)[offers.slots]
+        slots, left = offers.slots, np.asarray(self.market.inventory.left)[offers.slots]
         prices = markdowns.repeat(np.diff(offers.starts)) * np.asarray(self._prices)[slots]
         may_win = (offers.values >= prices) & (left > 0)
         # The reason depends on whether a slot is left, and one that others may win could go meanwhile.
@@ -86,7 +86,7 @@ class Adaptive(Policy[Params]):
         return screening(offers.best(will_be_left) & ~offers.best(may_win), offers.best(left) == 0)
 
     def _decide_bids(self, offer: Offer, markdown: float) -> Verdict:
-        prices, in_stock, crowding = self._prices, self.market.stock.left, self._crowding
+        prices, in_stock, crowding = self._prices, self.market.inventory.left, self._crowding
         surpluses: dict[int, float] = {}
         any_fits = False
         for position, bundle in enumerate(offer.bundles):
@@ -111,7 +111,7 @@ class Adaptive(Policy[Params]):
             return sorted(surpluses, key=surpluses.__getitem__, reverse=True)
         return sorted(surpluses, key=lambda at: (surpluses[at], offer.rank(at)), reverse=True)
 
-    def _decide_edge(self, offer: Offer, forest: ForestStock, markdown: float) -> Verdict:
+    def _decide_edge(self, offer: Offer, forest: ForestInventory, markdown: float) -> Verdict:
         """An edge uses up the link of the cheaper tree. The joined tree keeps the dearer one."""
         one, other = map(forest.root, offer.bundles[0])
         if one == other:
@@ -128,13 +128,13 @@ class Adaptive(Policy[Params]):
         learned, availability = self._last_solution(len(stock))
         if len(past) and left > 0 and stock.any():
             # Unlike NumPy's newer generator, this one promises the same numbers in every release.
-            random = RandomState(PCG64(self.market.coins.bits(f"forecast {seen}")))
+            random = RandomState(PCG64(self.market.random.bits(f"forecast {seen}")))
             past = replace(past, values=future_values(past, seqs, seen, left, random))
             future = forecast(past, left / (seen * self._reservoir.share_kept), stock, roots, random)
             rounds = _ROUNDS_FOR_FEW if len(stock) <= _FEW_SLOTS and learned.any() else _ROUNDS
             learned, availability = settle(future, stock, learned, availability, rounds, random)
             self._crowding = Crowding.of(future, stock, left / (seen + left))
-            self.memory.replace("crowding", "d", self._crowding if future.bids.has_bundles else ())
+            self.state.replace("crowding", "d", self._crowding if future.bids.has_bundles else ())
             learned = self._crowding.levelled(learned, stock)
         else:
             learned = np.zeros(len(stock))
@@ -143,21 +143,21 @@ class Adaptive(Policy[Params]):
         prices = learned
         if self.market.prices is not None:
             prices = blend(np.array(self.market.prices), learned, stock, seen, left)
-            self.memory.replace("learned", "d", learned.tolist())
-        self.memory.replace("availability", "f", availability.tolist())
-        self._post(self.memory.replace("prices", "d", prices.tolist()))
+            self.state.replace("learned", "d", learned.tolist())
+        self.state.replace("availability", "f", availability.tolist())
+        self._post(self.state.replace("prices", "d", prices.tolist()))
 
     def _stock(self) -> tuple[Floats, Ints | None]:
         """The copies left of each slot. In a forest, one for each tree's root, and each vertex's root."""
         if self._forest is None:
-            return np.array(self.market.stock.left, dtype=np.float64), None
+            return np.array(self.market.inventory.left, dtype=np.float64), None
         vertices = range(len(self.market.capacity))
         roots = np.array([*map(self._forest.root, vertices)])
         return (roots == np.arange(len(roots))).astype(np.float64), roots
 
     def _last_solution(self, slots: int) -> tuple[Floats, Floats]:
-        columns = self.memory.columns
-        if "prices" not in self.memory:
+        columns = self.state.columns
+        if "prices" not in self.state:
             return np.array(self.market.prices or np.zeros(slots), dtype=np.float64), np.ones(slots)
         learned = columns["prices" if self.market.prices is None else "learned"]
         return np.array(learned), np.array(columns["availability"], dtype=np.float64)

@@ -4,10 +4,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from stream_matcher.offline.bids import Bids
-from stream_matcher.offline.offer import Offer, Offers
+from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.state import StateStore
 from stream_matcher.policies.adaptive.demand import Demand, Ints
-from stream_matcher.policies.memory import Memory
+from stream_matcher.solvers.bids import Bids
 
 # Room is counted in claims: one slot of one bid.
 LEAST_ROOM = 2**14
@@ -24,18 +24,18 @@ class Reservoir:
     only grow, but for one rewrite each time that the stream doubles.
     """
 
-    def __init__(self, memory: Memory, slots: int) -> None:
-        self._memory = memory
+    def __init__(self, state: StateStore, slots: int) -> None:
+        self._state = state
         self._room = min(max(LEAST_ROOM, int(_ROOM_PER_ROOT_SLOT * slots**0.5)), MOST_ROOM)
         self._most_claims = self._room // _FEWEST_ARRIVALS
         self._added_up_to = 0
         self._open_columns()
 
     def _open_columns(self) -> None:
-        self._bids = Bids(self._memory.under("sample."))
-        self._seqs = self._memory.column("sample.seqs", "I")
-        self._claims = self._memory.column("sample.slots", "I")
-        self._halvings = self._memory.column("halvings", "I")
+        self._bids = Bids(self._state.under("sample."))
+        self._seqs = self._state.column("sample.seqs", "I")
+        self._claims = self._state.column("sample.slots", "I")
+        self._halvings = self._state.column("halvings", "I")
         self._key_limit = _ALL_KEYS >> len(self._halvings)
 
     @property
@@ -67,7 +67,7 @@ class Reservoir:
         while len(self._claims) > self._room:
             bids, seqs = self._bids, np.array(self._seqs)
             self._halvings.append(seq)
-            self._memory.forget("sample.")
+            self._state.forget("sample.")
             self._open_columns()
             kept = bids.keys() < self._key_limit
             self._bids.take_over(bids, kept)

@@ -4,10 +4,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from stream_matcher.offline.offer import Offer, Offers
+from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.state import StateStore
 from stream_matcher.policies.adaptive.demand import Floats
 from stream_matcher.policies.market import Market
-from stream_matcher.policies.memory import Memory
 
 # Prices are solved again once the arrivals seen have grown by half, or those left have shrunk by a
 # third, or a twentieth of the sale has passed.
@@ -26,14 +26,14 @@ _Left = TypeVar("_Left", float, Floats)
 
 
 class Schedule:
-    def __init__(self, market: Market, memory: Memory) -> None:
-        self._memory = memory
+    def __init__(self, market: Market, state: StateStore) -> None:
+        self._state = state
         self._expected = market.expected_arrivals
         self._least_gap = max(_LEAST_GAP, len(market.capacity) // _SLOTS_PER_ARRIVAL)
         self._watched_share = min(_WATCHED_COPIES / sum(market.capacity), _MOST_WATCHED)
         self._solved_at = self._next_solve = self._left_then = self._left_midway = 0.0
-        if "solved" in memory:
-            self._plan(*memory.columns["solved"])
+        if "solved" in state:
+            self._plan(*state.columns["solved"])
 
     def left(self, offer: Offer) -> float:
         """The arrivals expected after this one."""
@@ -56,7 +56,7 @@ class Schedule:
 
     def start_period(self, seq: int, left: float) -> float:
         """Note a solve, and return the arrivals left to solve for: as many as halfway to the next."""
-        self._memory.replace("solved", "d", (seq, left))
+        self._state.replace("solved", "d", (seq, left))
         self._plan(seq, left)
         return self._left_midway
 

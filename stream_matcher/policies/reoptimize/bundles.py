@@ -3,12 +3,12 @@
 import math
 from itertools import accumulate
 
-from stream_matcher.offline.incremental.fractional import NUDGE, FractionalOptimum
-from stream_matcher.offline.offer import Offer
+from stream_matcher.core.batch import Offer
+from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
-from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.params import Params
+from stream_matcher.solvers.incremental.fractional import NUDGE, FractionalOptimum
 
 _ROUNDING = 1e-9
 
@@ -19,14 +19,14 @@ class ReoptimizeBundles(Policy[Params]):
     Each later arrival tries one of its bids, drawn by their shares in the fractional optimum of all so far.
     """
 
-    def __init__(self, market: Market, params: Params, memory: Memory) -> None:
-        super().__init__(market, params, memory)
+    def __init__(self, market: Market, params: Params, state: StateStore) -> None:
+        super().__init__(market, params, state)
         d = market.max_bundle
         self._fraction: float = d ** (-1 / (d - 1)) if d > 1 else 1 / math.e
-        self._cutoff = Cutoff(market, memory, self._fraction)
-        self._selling = memory.column("selling", "B")
-        prices = dict(zip(memory.column("priced", "I"), memory.column("prices", "d"), strict=True))
-        self._best = FractionalOptimum(market.capacity, memory.under("program."), prices)
+        self._cutoff = Cutoff(market, state, self._fraction)
+        self._selling = state.column("selling", "B")
+        prices = dict(zip(state.column("priced", "I"), state.column("prices", "d"), strict=True))
+        self._best = FractionalOptimum(market.capacity, state.under("program."), prices)
 
     def decide(self, offer: Offer) -> Verdict:
         self._best.add(offer)
@@ -37,8 +37,8 @@ class ReoptimizeBundles(Policy[Params]):
         if not self._best.beats_prices(offer):
             return "below_price"
         shares = self._best.solve()
-        self.memory.replace("priced", "I", self._best.prices)
-        self.memory.replace("prices", "d", self._best.prices.values())
+        self.state.replace("priced", "I", self._best.prices)
+        self.state.replace("prices", "d", self._best.prices.values())
         return self._draw(offer, shares)
 
     def _draw(self, offer: Offer, shares: list[float]) -> Verdict:
@@ -46,7 +46,7 @@ class ReoptimizeBundles(Policy[Params]):
             return "below_price"
         if max(shares) > 1 - _ROUNDING:
             return (shares.index(max(shares)),)
-        coin = self.market.coins.uniform(f"share {offer.seq}")
+        coin = self.market.random.uniform(f"share {offer.seq}")
         for position, total in enumerate(accumulate(shares)):
             if coin < total:
                 return (position,)

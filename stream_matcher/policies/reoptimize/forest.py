@@ -1,12 +1,12 @@
 """Soto, Turkieltaub and Verdugo 2018: a forest within a factor 4."""
 
-from stream_matcher.offline.bids import Bids
-from stream_matcher.offline.incremental.forest import IncrementalForest
-from stream_matcher.offline.offer import Offer
+from stream_matcher.core.batch import Offer
+from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
-from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.params import Params
+from stream_matcher.solvers.bids import Bids
+from stream_matcher.solvers.incremental.forest import IncrementalForest
 
 
 class ReoptimizeForest(Policy[Params]):
@@ -15,12 +15,12 @@ class ReoptimizeForest(Policy[Params]):
     Such an edge points away from the root of its tree, and no two awards may point at one vertex.
     """
 
-    def __init__(self, market: Market, params: Params, memory: Memory) -> None:
-        super().__init__(market, params, memory)
-        self._cutoff = Cutoff(market, memory, 1 / 2)
-        self._selling = memory.column("selling", "B")
-        self._entrants = Bids(memory.under("entrants."))
-        self._heads = memory.column("heads", "I")
+    def __init__(self, market: Market, params: Params, state: StateStore) -> None:
+        super().__init__(market, params, state)
+        self._cutoff = Cutoff(market, state, 1 / 2)
+        self._selling = state.column("selling", "B")
+        self._entrants = Bids(state.under("entrants."))
+        self._heads = state.column("heads", "I")
         self._claimed = set(self._heads)
         edges = ((offer.weight(0), offer.bundles[0]) for offer in self._entrants)
         self._best = IncrementalForest(len(market.capacity), edges)
@@ -35,7 +35,7 @@ class ReoptimizeForest(Policy[Params]):
             self._selling.append(1)
         if head is None:
             return "below_price"
-        if not self.market.stock.fits(offer.bundles[0]):
+        if not self.market.inventory.fits(offer.bundles[0]):
             return "would_cycle"
         if head in self._claimed:
             return "slot_taken"

@@ -6,30 +6,30 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stream_matcher.core.batch import Offer
+from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import EventError
-from stream_matcher.offline.bids import Bids
-from stream_matcher.offline.incremental.matching import IncrementalMatching
-from stream_matcher.offline.incremental.owner import NOWHERE, Owner
-from stream_matcher.offline.offer import Offer
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
-from stream_matcher.policies.memory import Memory
 from stream_matcher.policies.params import Params
+from stream_matcher.solvers.bids import Bids
+from stream_matcher.solvers.incremental.matching import IncrementalMatching
+from stream_matcher.solvers.incremental.owner import NOWHERE, Owner
 
 
 class ReoptimizeMatching(Policy[Params]):
     """Watch n/e arrivals. Then give each what it holds in the optimal matching of all so far, if unsold."""
 
-    def __init__(self, market: Market, params: Params, memory: Memory) -> None:
-        super().__init__(market, params, memory)
+    def __init__(self, market: Market, params: Params, state: StateStore) -> None:
+        super().__init__(market, params, state)
         if market.max_bundle > 1:
             message = "max_bundle: reoptimize takes groups only with one slot a bid; use adaptive or greedy"
             raise EventError("invalid_event", message)
-        self._cutoff = Cutoff(market, memory, 1 / math.e, self._sample_size())
-        self._selling = memory.column("selling", "B")
+        self._cutoff = Cutoff(market, state, 1 / math.e, self._sample_size())
+        self._selling = state.column("selling", "B")
         # An arrival that the optimum has no use for when it comes is of no use later, and is not kept.
-        self._entrants = Bids(memory.under("entrants."))
-        self._toggled = memory.column("toggled", "I")
+        self._entrants = Bids(state.under("entrants."))
+        self._toggled = state.column("toggled", "I")
         """A row of the entrants' bids, each time that it joined or left the optimum."""
         self._rows = 0
         self._best = IncrementalMatching(market.capacity, self._winners())
@@ -84,10 +84,10 @@ class ReoptimizeMatching(Policy[Params]):
         for position in chosen:
             (slot,) = offer.bundles[position]
             copies = self.market.capacity[slot] - dealt[slot]
-            left = self.market.stock.left[slot] - unsold[slot]
+            left = self.market.inventory.left[slot] - unsold[slot]
             label = f"copy {offer.seq} {slot} {dealt[slot]}"
             dealt[slot] += 1
-            unsold[slot] += left == copies or (left > 0 and self.market.coins.below(label, copies) < left)
+            unsold[slot] += left == copies or (left > 0 and self.market.random.below(label, copies) < left)
         kept = []
         for position in sorted(chosen, key=offer.weight, reverse=True):
             (slot,) = offer.bundles[position]

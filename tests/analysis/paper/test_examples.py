@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from stream_matcher.analysis.paper import examples, families
-from stream_matcher.analysis.paper.expectation import FixedCoins
+from stream_matcher.analysis.paper.expectation import FixedRandom
 from stream_matcher.analysis.paper.simulate import edges_of, greedy
 from tests.policies.runs import verdicts
 
@@ -23,7 +23,7 @@ def test_figure_two_behaves_as_its_caption_says():
 
 def test_optimal_pricing_sends_every_higher_bidder_to_the_favourite():
     case = families.one_favourite(30)
-    optimal = verdicts(case, "sample-and-price", FixedCoins(sample_size=15), pricing="optimal")
+    optimal = verdicts(case, "sample-and-price", FixedRandom(sample_size=15), pricing="optimal")
     assert optimal[15:] == [[0]] + ["slot_taken"] * 14
 
 

@@ -3,10 +3,10 @@
 import random
 
 from stream_matcher.analysis.simulation import Simulation
+from stream_matcher.core.batch import Offer, mix
 from stream_matcher.engine.terms import Terms
-from stream_matcher.offline.bids import Bids
-from stream_matcher.offline.offer import Offer, mix
-from stream_matcher.offline.optimum import optimum
+from stream_matcher.solvers.bids import Bids
+from stream_matcher.solvers.optimum import optimum
 
 
 def offers_of(arrivals):

@@ -3,20 +3,20 @@ import random
 import numpy as np
 import pytest
 
+from stream_matcher.core.batch import Offer
+from stream_matcher.core.state import StateStore
 from stream_matcher.engine.seller import Seller
-from stream_matcher.offline.offer import Offer
 from stream_matcher.policies.adaptive.crowding import Crowding
-from stream_matcher.policies.memory import Memory
 from tests.policies.adaptive.sales import offers_of, terms_of
 
 
 def crowding_after(bundle, copies=1):
     """Of a sale of 200 slots, 20 arrivals in."""
-    dice, memory = random.Random(0), Memory()
-    seller = Seller(terms_of([copies] * 200, 200, "bundles"), memory)
+    dice, state = random.Random(0), StateStore()
+    seller = Seller(terms_of([copies] * 200, 200, "bundles"), state)
     for offer in offers_of([[(dice.uniform(1, 2), bundle(dice))] for _ in range(20)]):
         seller.policy.decide(offer)
-    return Crowding(*memory.columns.get("crowding", ()))
+    return Crowding(*state.columns.get("crowding", ()))
 
 
 def stretch(dice):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from stream_matcher.offline.bids import Bids
 from stream_matcher.policies.adaptive.opening import opening_prices
+from stream_matcher.solvers.bids import Bids
 from tests.policies.adaptive.sales import offers_of
 
 EVEN = np.linspace(0.05, 99.95, 1000)

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 from stream_matcher.analysis.sales import load_sales
 from stream_matcher.analysis.simulation import Simulation
+from stream_matcher.core.state import StateStore
 from stream_matcher.engine.seller import Seller
 from stream_matcher.policies.adaptive import drift, reservoir
-from stream_matcher.policies.memory import Memory
 from tests.policies.adaptive.sales import offers_of, share, terms_of, uniform_offers
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -132,12 +132,12 @@ def test_a_restore_after_every_arrival_changes_nothing_while_the_sample_is_thinn
     terms = terms_of([1] * 25, 150, problem, prices=prices)
     steady, journal, sold = Seller(terms), {}, []
     for offer in uniform_offers(150, 25, size=terms.max_bundle):
-        memory = Memory({name: column[:] for name, column in journal.items() if column})
-        restored = Seller(terms, memory, sold)
+        state = StateStore({name: column[:] for name, column in journal.items() if column})
+        restored = Seller(terms, state, sold)
         outcome = restored.sell(offer)
         assert outcome == steady.sell(offer)
         assert restored.policy.prices() == steady.policy.prices()
-        for name, start, values in memory.changes():
+        for name, start, values in state.changes():
             journal[name] = (journal[name][:start] if start else array(values.typecode)) + values
         sold += [] if isinstance(outcome, str) else offer.bundles[0]
     assert len(journal["halvings"]) >= 2

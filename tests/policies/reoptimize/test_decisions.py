@@ -4,13 +4,13 @@ from dataclasses import replace
 import pytest
 
 from stream_matcher import Matcher
-from stream_matcher.analysis.paper.expectation import FixedCoins, outcomes
+from stream_matcher.analysis.paper.expectation import FixedRandom, outcomes
+from stream_matcher.core.state import StateStore
 from stream_matcher.engine.seller import Seller
 from stream_matcher.events.vocabulary import EventError
-from stream_matcher.policies.memory import Memory
-from tests.offline.incremental.cases import random_case
 from tests.policies.exact import Case
 from tests.policies.runs import reasons_in_a_window, verdicts
+from tests.solvers.incremental.cases import random_case
 
 
 def test_a_newcomer_gets_its_slot_in_the_optimum_and_has_no_second_try():
@@ -27,7 +27,7 @@ def test_a_newcomer_gets_its_slot_in_the_optimum_and_has_no_second_try():
 
 def test_a_slot_sells_until_its_last_copy_is_gone():
     case = Case.of("matching", [2, 10**12], [[(value, (0,))] for value in (5, 3, 2, 4, 6)] + [[(1, (1,))]])
-    answers = verdicts(case, "reoptimize", FixedCoins(sample_size=1))
+    answers = verdicts(case, "reoptimize", FixedRandom(sample_size=1))
     assert answers == ["sampling", [0], "below_price", [0], "slot_taken", [0]]
 
 
@@ -39,7 +39,7 @@ def test_a_group_is_placed_as_a_whole():
 def test_a_group_keeps_as_many_of_its_best_bids_as_drew_unsold_copies():
     case = Case.of("groups", [3], [[(1, (0,))], [(5, (0,), 0), (7, (0,), 1)]])
     chances = {(0, 1): 0, (1,): 0}
-    for chance, (_, won) in outcomes(lambda coins: verdicts(case, "reoptimize", coins)):
+    for chance, (_, won) in outcomes(lambda draws: verdicts(case, "reoptimize", draws)):
         chances[tuple(won)] += chance
     assert chances == pytest.approx({(0, 1): 1 / 3, (1,): 2 / 3})
 
@@ -52,15 +52,15 @@ def test_groups_of_bundles_are_refused():
 def test_a_bundle_is_tried_as_often_as_its_share():
     case = Case.of("bundles", [1] * 3, [[(1, pair)] for pair in [(0, 1), (1, 2), (0, 2)]])
     for coin, answer in [(0.49, [0]), (0.51, "not_selected")]:
-        coins = FixedCoins(sample_size=2)
-        coins.uniform = lambda label, coin=coin: coin
-        assert verdicts(case, "reoptimize", coins) == ["sampling", "sampling", answer]
+        draws = FixedRandom(sample_size=2)
+        draws.uniform = lambda label, coin=coin: coin
+        assert verdicts(case, "reoptimize", draws) == ["sampling", "sampling", answer]
 
 
 def test_no_two_awarded_edges_point_at_one_vertex_or_close_a_cycle():
     edges = [(5, (0, 1)), (3, (1, 2)), (2, (0, 2)), (4, (0, 2)), (9, (1, 2))]
     case = Case.of("forest", [1] * 3, [[edge] for edge in edges])
-    answers = verdicts(case, "reoptimize", FixedCoins(sample_size=1))
+    answers = verdicts(case, "reoptimize", FixedRandom(sample_size=1))
     assert answers == ["sampling", [0], "below_price", "slot_taken", "would_cycle"]
 
 
@@ -94,13 +94,13 @@ def test_restoring_after_every_arrival_changes_no_answer_and_no_memory(problem, 
     size = 3 if problem == "bundles" else 1
     case = random_case(problem, values, 5, arrivals=100, slots=30, max_bundle=size)
     terms = replace(case, offers=case.offers[:60]).terms("reoptimize")
-    steady_memory, memory, sold = Memory(), Memory(), []
-    steady = Seller(terms, steady_memory)
+    steady_state, state, sold = StateStore(), StateStore(), []
+    steady = Seller(terms, steady_state)
     for offer in case.offers:
-        memory = Memory(copy.deepcopy(memory.columns))
-        won = Seller(terms, memory, sold).sell(offer)
+        state = StateStore(copy.deepcopy(state.columns))
+        won = Seller(terms, state, sold).sell(offer)
         assert won == steady.sell(offer)
         if not isinstance(won, str):
             sold += [slot for position in won for slot in offer.bundles[position]]
     assert sold
-    assert memory.columns == steady_memory.columns
+    assert state.columns == steady_state.columns

@@ -5,14 +5,14 @@ from itertools import combinations
 
 import pytest
 
-from stream_matcher.policies.coins import Coins
+from stream_matcher.core.randomness import SeededRandom
 from tests.policies.exact import Case, assert_keeps_its_ratio, claimed_ratio, exact_share, small_cases
 
 
 @pytest.fixture
 def coarse_coins(monkeypatch):
     """Makes a uniform draw listable. Nothing is lost where every share is 0, a half or 1."""
-    monkeypatch.setattr(Coins, "uniform", lambda coins, label: (coins.below(label, 2) + 0.5) / 2)
+    monkeypatch.setattr(SeededRandom, "uniform", lambda draws, label: (draws.below(label, 2) + 0.5) / 2)
 
 
 @pytest.mark.parametrize("most_copies", [1, 3])

@@ -1,0 +1,1 @@
+"""Private: the nouns that the solvers, the policies and the engine share."""

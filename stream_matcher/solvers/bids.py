@@ -1,0 +1,144 @@
+"""Many arrivals' bids in flat arrays: a policy's sample, or a whole stream."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_matcher.core.batch import Offer, Offers, mix
+from stream_matcher.core.inventory import Bundle
+
+
+@dataclass(frozen=True)
+class BidTable:
+    """One row a bid, in the order of arrival."""
+
+    values: NDArray[np.float64]
+    ranks: NDArray[np.uint64]
+    arrivals: NDArray[np.int64]
+    """Which arrival made the bid, from 0."""
+    owners: NDArray[np.int64]
+    """Numbers the (arrival, item) pairs from 0. Each owner wins at most one bid."""
+    starts: NDArray[np.int64]
+    """Row i asks for `slots[starts[i] : starts[i + 1]]`."""
+    slots: NDArray[np.int64]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def bundle(self, row: int) -> Bundle:
+        return tuple(self.slots[self.starts[row] : self.starts[row + 1]].tolist())
+
+    def bundles(self, rows: NDArray[np.intp] | Sequence[int]) -> list[Bundle]:
+        if len(self.slots) == len(self):
+            return [*zip(self.slots[rows].tolist())]
+        return [*map(self.bundle, rows)]
+
+    def best_first(self, rows: NDArray[np.intp] | None = None) -> NDArray[np.intp]:
+        """These rows, or all."""
+        rows = np.arange(len(self)) if rows is None else rows
+        # As np.lexsort would, in a quarter of the time: these sorts are vectorised, and its own is not.
+        rows = rows[self.ranks[rows].argsort()]
+        by_value = (values := self.values[rows]).argsort()
+        levels = np.cumsum(np.diff(values[by_value], prepend=0) != 0)
+        order: NDArray[np.int64] = np.sort(levels * len(rows) + by_value) % max(len(rows), 1)
+        return rows[order[::-1]]
+
+
+class Bids:
+    """Grows by one offer at a time, at 14 bytes a single-slot bid and 12 an arrival.
+
+    `column` supplies each array by name and type code, so a policy can keep them in its memory.
+    """
+
+    def __init__(self, column: Callable[[str, str], array[Any]] = lambda _, code: array(code)) -> None:
+        self._keys = column("keys", "Q")
+        self._counts = column("counts", "I")
+        self._values = column("values", "d")
+        self._sizes = column("sizes", "H")
+        self._slots = column("slots", "I")
+        # Only for the arrivals that name several items: which they are, and their bids' items.
+        self._grouped = column("grouped", "I")
+        self._items = column("items", "I")
+
+    @classmethod
+    def of(cls, offers: Iterable[Offer]) -> Bids:
+        bids = cls()
+        for offer in offers:
+            bids.add(offer)
+        return bids
+
+    def __len__(self) -> int:
+        """The number of arrivals."""
+        return len(self._keys)
+
+    def add(self, offer: Offer) -> None:
+        if offer.items is not None:
+            self._grouped.append(len(self._keys))
+            self._items.fromlist(offer.items)
+        self._keys.append(offer.key)
+        self._counts.append(len(offer.values))
+        self._values.fromlist(offer.values)
+        self._sizes.fromlist([*map(len, offer.bundles)])
+        self._slots.fromlist([*chain.from_iterable(offer.bundles)])
+
+    def add_all(self, offers: Offers) -> None:
+        self._keys.frombytes(offers.keys.tobytes())
+        self._counts.frombytes((offers.starts[1:] - offers.starts[:-1]).astype(np.uint32).tobytes())
+        self._values.frombytes(offers.values.tobytes())
+        self._sizes.extend(array("H", [1]) * len(offers.values))
+        self._slots.frombytes(offers.slots.astype(np.uint32).tobytes())
+
+    def keys(self) -> NDArray[np.uint64]:
+        return np.array(self._keys, dtype=np.uint64)
+
+    def take_over(self, other: Bids, kept: NDArray[np.bool_]) -> None:
+        """Add those of the other's arrivals that are `kept`."""
+        counts, grouped = np.array(other._counts), np.array(other._grouped)
+        by_bid, numbers = kept.repeat(counts), len(self) + kept.cumsum() - 1
+        self._grouped.fromlist(numbers[grouped[kept[grouped]]].tolist())
+        for column, source, wanted in (
+            (self._keys, other._keys, kept),
+            (self._counts, other._counts, kept),
+            (self._values, other._values, by_bid),
+            (self._sizes, other._sizes, by_bid),
+            (self._slots, other._slots, by_bid.repeat(other._sizes)),
+            (self._items, other._items, kept[grouped].repeat(counts[grouped])),
+        ):
+            column.frombytes(np.array(source)[wanted].tobytes())
+
+    def __iter__(self) -> Iterator[Offer]:
+        """The offers again, numbered from 1."""
+        values, sizes, slots, items = map(iter, (self._values, self._sizes, self._slots, self._items))
+        grouped = set(self._grouped)
+        for arrival, (key, count) in enumerate(zip(self._keys, self._counts, strict=True)):
+            bundles = [tuple(islice(slots, size)) for size in islice(sizes, count)]
+            its_items = list(islice(items, count)) if arrival in grouped else None
+            yield Offer(arrival + 1, key, list(islice(values, count)), bundles, its_items)
+
+    def table(self) -> BidTable:
+        # Copies throughout: an array cannot grow while NumPy holds a view of it.
+        counts = np.array(self._counts, dtype=np.int64)
+        arrivals = np.repeat(np.arange(len(counts)), counts)
+        positions = np.arange(len(arrivals)) - (np.cumsum(counts) - counts)[arrivals]
+        return BidTable(
+            values=np.array(self._values, dtype=np.float64),
+            ranks=mix(self.keys()[arrivals], positions.astype(np.uint64)),
+            arrivals=arrivals,
+            owners=self._owners(arrivals),
+            starts=np.concatenate(([0], np.cumsum(np.array(self._sizes, dtype=np.int64)))),
+            slots=np.array(self._slots, dtype=np.int64),
+        )
+
+    def _owners(self, arrivals: NDArray[np.int64]) -> NDArray[np.int64]:
+        if not self._grouped:
+            return arrivals
+        pairs = arrivals << 32
+        pairs[np.isin(arrivals, self._grouped)] += np.array(self._items, dtype=np.int64)
+        return np.unique(pairs, return_inverse=True)[1]

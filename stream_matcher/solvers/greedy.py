@@ -1,0 +1,35 @@
+"""The paper's GREEDY: go down the bids, and keep each that still fits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stream_matcher.core.inventory import Inventory
+from stream_matcher.solvers.bids import BidTable
+
+_FEWEST_ROWS_A_STEP = 256
+
+
+def greedy_matching(table: BidTable, capacity: Sequence[int]) -> list[int]:
+    """The winning rows, best first. Within a factor d + 1 of the optimum (Propositions 2.1 and 3.1).
+
+    Most rows of a large sample are never sorted or visited: each step takes the best few that remain,
+    and NumPy then drops all whose owner is served or whose first slot has gone.
+    """
+    stock, served, winners = Inventory(capacity), bytearray(int(table.owners.max(initial=0)) + 1), []
+    rows, first_slots = np.arange(len(table)), table.slots[table.starts[:-1]]
+    while len(rows):
+        values = table.values[rows]
+        step = min(len(rows), max(_FEWEST_ROWS_A_STEP, len(rows) // 16, len(capacity) // 2))
+        is_next = values >= np.partition(values, -step)[-step]
+        best, rows = table.best_first(rows[is_next]), rows[~is_next]
+        for row, owner, bundle in zip(
+            best.tolist(), table.owners[best].tolist(), table.bundles(best), strict=True
+        ):
+            if not served[owner] and stock.fits(bundle):
+                stock.take(bundle)
+                served[owner] = True
+                winners.append(row)
+        unserved = np.frombuffer(served, np.uint8)[table.owners[rows]] == 0
+        rows = rows[unserved & np.array(stock.left, dtype=np.bool_)[first_slots[rows]]]
+    return winners

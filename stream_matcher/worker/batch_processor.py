@@ -1,0 +1,174 @@
+"""One partition's instances. A batch of records goes in, and the contents of one transaction come out.
+
+Nothing here waits for Kafka. It runs in a thread, so that a slow solve holds up its own partition only.
+"""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+
+import msgspec
+
+from stream_matcher.engine.answers import Refusal
+from stream_matcher.engine.engine import Engine
+from stream_matcher.engine.instance import Summary
+from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
+from stream_matcher.events.columns import Decoded
+from stream_matcher.events.plain import Invalid
+from stream_matcher.files.closed_store import DiskStore
+from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint, entry_key, landmark
+from stream_matcher.kafka.layout import Layout
+from stream_matcher.kafka.log import Record
+from stream_matcher.kafka.outbox import Outbox, room, short_key
+from stream_matcher.kafka.topics import home_partition
+from stream_matcher.worker.retention import RetentionIndex
+from stream_matcher.worker.settings import Settings
+
+_LONGEST_ENTRY_KEY = 1100
+_MOST_DROPS_A_BATCH = 5000
+_MOST_HOMES_REMEMBERED = 50_000
+
+
+@dataclass
+class Decided:
+    """Counts for nothing until `outbox` is committed."""
+
+    outbox: Outbox
+    keys: list[bytes | None] = field(default_factory=list)
+    answers: list[bytes] = field(default_factory=list)
+    timestamps: list[int] = field(default_factory=list)
+    """When each answered record was sent, in milliseconds."""
+    errors: Counter[str] = field(default_factory=Counter)
+    forwarded: int = 0
+    steps: list[tuple[Summary | None, Summary]] = field(default_factory=list)
+    """Each changed instance before and after."""
+    dropped: list[str] = field(default_factory=list)
+    more_to_drop: bool = False
+
+
+class BatchProcessor:
+    def __init__(self, settings: Settings, layout: Layout, partition: int) -> None:
+        self._settings = settings
+        self._layout = layout
+        self._partition = partition
+        store = DiskStore()
+        entry_bytes = min(DEFAULT_ENTRY_BYTES, room(layout, layout.topics.journal) - _LONGEST_ENTRY_KEY)
+        self.engine = Engine(store, settings.limits, entry_bytes)
+        self.register = RetentionIndex(store)
+        self.checkpoint = Checkpoint(offset=0, **msgspec.structs.asdict(layout.pin))
+        self.summaries: dict[str, Summary] = {}
+        """Of the open instances."""
+        self._keys_at_home: dict[str | None, bytes] = {}
+        self._homes_elsewhere: dict[str, int] = {}
+
+    def decide(self, records: list[Record], next_offset: int, *, tidy: bool) -> Decided | None:
+        """None if there is nothing to commit."""
+        decided = Decided(Outbox(self._layout, self._partition))
+        self._answer(records, decided)
+        earned = self._journal(decided)
+        if tidy:
+            self._drop_closed(decided)
+            self._close_idle(decided.outbox)
+            self.engine.archive.age()
+            if next_offset == self.checkpoint.offset and not decided.outbox.batches:
+                return None
+        self.checkpoint = msgspec.structs.replace(
+            self.checkpoint,
+            offset=next_offset,
+            entries=self.register.entries,
+            revenue=self.checkpoint.revenue + earned,
+            last_input=landmark(records[-1]) if records else self.checkpoint.last_input,
+        )
+        decided.outbox.journal(CHECKPOINT_KEY, msgspec.json.encode(self.checkpoint))
+        return decided
+
+    def _answer(self, records: list[Record], decided: Decided) -> None:
+        batch = Decoded.of([record.value or b"" for record in records])
+        keys = [*map(self._keys_at_home.get, batch.instances())]
+        if None in keys:
+            records, batch, keys = self._forward_strays(records, batch, decided)
+        answers = self.engine.answer_all(batch)
+        if Refusal in map(type, answers):
+            for at, answer in enumerate(answers):
+                if isinstance(answer, Refusal):
+                    decided.outbox.dead_letter(records[at], answer)
+                    decided.errors[answer.code] += 1
+                    answers[at] = bytes(answer)
+        decided.outbox.answers(keys, answers)
+        decided.keys, decided.answers = keys, answers
+        decided.timestamps = [record.timestamp for record in records]
+
+    def _forward_strays(
+        self, records: list[Record], batch: Decoded, decided: Decided
+    ) -> tuple[list[Record], Decoded, list[bytes | None]]:
+        """Returns those that are to be answered here, and the keys of their answers."""
+        staying: list[Record] = []
+        keys: list[bytes | None] = []
+        too_large: dict[int, Invalid] = {}
+        for place, (record, name) in enumerate(zip(records, batch.instances(), strict=True)):
+            if name is not None and (home := self._home(name)) != self._partition:
+                if decided.outbox.forward(record, name.encode(), home):
+                    decided.forwarded += 1
+                    continue
+                message = f"the record is too large to forward; send it to partition {home}"
+                id = getattr(batch.event(place), "id", None)
+                too_large[len(staying)] = Invalid("limit_exceeded", message, name, id)
+            staying.append(record)
+            keys.append(short_key(record) if name is None else self._keys_at_home.get(name) or name.encode())
+        if too_large or len(staying) < len(records):
+            batch = Decoded.of(
+                [b"" if at in too_large else each.value or b"" for at, each in enumerate(staying)]
+            )
+            batch.others |= too_large
+        return staying, batch, keys
+
+    def _home(self, instance: str) -> int:
+        if instance in self._keys_at_home:
+            return self._partition
+        if instance in self._homes_elsewhere:
+            return self._homes_elsewhere[instance]
+        if len(self._keys_at_home) + len(self._homes_elsewhere) > _MOST_HOMES_REMEMBERED:
+            self._keys_at_home.clear()
+            self._homes_elsewhere.clear()
+        home = home_partition(instance, self._layout.pin.partitions)
+        if home == self._partition:
+            self._keys_at_home[instance] = instance.encode()
+        else:
+            self._homes_elsewhere[instance] = home
+        return home
+
+    def _journal(self, decided: Decided) -> float:
+        """Returns the revenue that the entries add."""
+        changes, now, earned = self.engine.take_changes(), time.time(), 0.0
+        for entry in changes.entries:
+            decided.outbox.journal(entry_key(entry.instance, entry.number), entry.payload)
+            self.register.add(entry.instance, now)
+        for summary in changes.summaries:
+            before = self.summaries.pop(summary.instance, None)
+            decided.steps.append((before, summary))
+            earned += summary.revenue - (before.revenue if before else 0)
+            if summary.phase == "closed":
+                self.register.close(summary.instance)
+                self._keys_at_home.pop(summary.instance, None)
+            else:
+                self.summaries[summary.instance] = summary
+        return earned
+
+    def _drop_closed(self, decided: Decided) -> None:
+        closed_before = time.time() - self._settings.keep_closed
+        decided.dropped = self.register.closed_before(closed_before, _MOST_DROPS_A_BATCH)
+        decided.more_to_drop = len(decided.dropped) == _MOST_DROPS_A_BATCH
+        for name in decided.dropped:
+            self.engine.archive.drop(name)
+            for number in range(self.register.drop(name)):
+                decided.outbox.journal(entry_key(name, number), None)
+
+    def _close_idle(self, outbox: Outbox) -> None:
+        """By an ordinary `close` event, so that a recording still replays to the same answers."""
+        if self._settings.close_idle is not None:
+            idle = self.register.idle_since(time.time() - self._settings.close_idle)
+            self.register.touch(idle, time.time())
+            for name in idle:
+                outbox.event(name.encode(), msgspec.json.encode({"type": "close", "instance": name}))

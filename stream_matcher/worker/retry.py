@@ -1,0 +1,51 @@
+"""Tries again for as long as that can help, and says why without filling the log."""
+
+import asyncio
+import logging
+import time
+import traceback
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+from stream_matcher.kafka.connection import Connection
+from stream_matcher.kafka.diagnosis import diagnose
+from stream_matcher.kafka.errors import CLIENT_ERRORS, KafkaFailure
+
+logger = logging.getLogger(__name__)
+T = TypeVar("T")
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 3.0
+_REPEAT_SECONDS = 30
+_CLEANUP_SECONDS = 2.5
+
+
+async def retry(doing: str, attempt: Callable[[], Awaitable[T]], connection: Connection) -> T:
+    """Raises `KafkaFailure` where only a person can help."""
+    pause, last_cause, last_told = _FIRST_PAUSE, "", 0.0
+    while True:
+        started = time.monotonic()
+        try:
+            return await attempt()
+        except (KafkaFailure, *CLIENT_ERRORS) as error:
+            failure = await diagnose(error, connection)
+            if not failure.retriable:
+                raise failure from None
+            cause, surprise = str(failure), None
+        except Exception as error:
+            # aiokafka reports some broker faults with bare assertions. Only our own bugs need a traceback.
+            origin = traceback.extract_tb(error.__traceback__)[-1].filename
+            cause, surprise = repr(error), None if "aiokafka" in origin else error
+        now = time.monotonic()
+        if cause != last_cause or now - last_told > _REPEAT_SECONDS:
+            logger.warning("%s: %s; retrying", doing, cause, exc_info=surprise)
+            last_cause, last_told = cause, now
+        pause = _FIRST_PAUSE if now - started > _REPEAT_SECONDS else min(2 * pause, _LONGEST_PAUSE)
+        await asyncio.sleep(pause)
+
+
+async def end_tasks(*tasks: asyncio.Task[None]) -> None:
+    """Cancel until they have ended. A failure at the same moment can take a cancellation's place."""
+    while running := [task for task in tasks if not task.done()]:
+        for task in running:
+            task.cancel()
+        await asyncio.wait(running, timeout=_CLEANUP_SECONDS)
