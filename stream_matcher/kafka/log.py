@@ -57,7 +57,11 @@ class Log:
         self.position = 0
         """The next offset to read. It passes markers and aborted records too."""
         self.readable_end = 0
-        """As of the last fetch."""
+        """As of the last fetch, like the next two."""
+        self.high_watermark = 0
+        """Past every record, those of open transactions included."""
+        self.last_stable_offset = 0
+        """Where the first open transaction begins, or else the high watermark."""
         self.trouble: errors.KafkaError | None = None
         self._client = client
         self._partition = TopicPartition(topic, partition)
@@ -102,6 +106,7 @@ class Log:
             lambda: FetchRequest(_LONG_POLL_MS, 1, _FETCH_BYTES, self._isolation, wanted)
         )
         _, _, end, stable_end, *rest = answer
+        self.high_watermark, self.last_stable_offset = end, stable_end
         self.readable_end = stable_end if self._isolation == _READ_COMMITTED else end
         aborted = next((field for field in rest if isinstance(field, list)), None)
         data = rest[-1] or b""

@@ -1,0 +1,1 @@
+"""The one file that touches aiokafka's private parts. tests/kafka/test_internals.py tries each seam."""
