@@ -34,7 +34,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[demo,dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[demo,tables,dev]'
 	@touch $@ .venv/demo
 
 .venv-peers/ready: benchmarks/peers/requirements.txt pyproject.toml

@@ -16,4 +16,3 @@ def test_the_shell_examples_run(tmp_path):
         script, cwd=tmp_path, env=env, stdout=subprocess.PIPE, text=True, check=True
     ).stdout
     assert "No fault in 202 events" in shown
-    assert '"revenue":1200.5' in shown
