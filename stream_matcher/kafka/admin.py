@@ -12,6 +12,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.protocol.metadata import MetadataRequest
 
 from stream_matcher.kafka.connection import Connection
+from stream_matcher.kafka.internals import ask_any_broker
 from stream_matcher.kafka.log import REQUEST_TIMEOUT_MS
 
 _POLL_SECONDS = 0.1
@@ -24,7 +25,7 @@ class Admin:
 
     async def partitions(self, topic: str) -> int | None:
         """None if there is no such topic. Asking does not create it, whatever the broker's setting."""
-        response = await self.client._send_request(MetadataRequest([topic], allow_auto_topic_creation=False))
+        response = await ask_any_broker(self.client, MetadataRequest([topic], allow_auto_topic_creation=False))
         (described,) = response.to_object()["topics"]
         if described["error_code"] == errors.UnknownTopicOrPartitionError.errno:
             return None

@@ -3,7 +3,11 @@
 import os
 import socket
 import ssl
+import traceback
+from pathlib import Path
+from types import CodeType
 
+import aiokafka
 from aiokafka import errors
 
 from stream_matcher.kafka.connection import Connection
@@ -77,6 +81,16 @@ def is_connection_error(error: BaseException) -> bool:
         errors.RequestTimedOutError,
     )
     return isinstance(error, kinds)
+
+
+def raised_by_client(error: BaseException) -> bool:
+    """aiokafka reports some of a broker's faults with bare assertions, so the class alone does not tell."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return isinstance(error, CLIENT_ERRORS) or (bool(frames) and is_client_code(frames[-1].f_code))
+
+
+def is_client_code(code: CodeType) -> bool:
+    return Path(code.co_filename).is_relative_to(Path(aiokafka.__file__).parent)
 
 
 def _causes(error: BaseException) -> list[BaseException]:

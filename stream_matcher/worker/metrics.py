@@ -7,7 +7,7 @@ import time
 from collections import Counter as Tally
 from collections.abc import Callable, Iterator
 from itertools import accumulate
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
@@ -17,9 +17,8 @@ from prometheus_client.registry import Collector
 from stream_matcher.events.vocabulary import Code, Problem
 from stream_matcher.policies.registry import policies_for
 from stream_matcher.worker.batch_processor import Decided
+from stream_matcher.worker.progress import PartitionStatus
 
-if TYPE_CHECKING:
-    from stream_matcher.worker.partition import PartitionStatus
 
 _PREFIX = "stream_matcher_"
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0, 300.0)
@@ -58,12 +57,12 @@ class Metrics(Collector):
         self._arrivals = self._counter("arrivals", "Arrivals decided.", "problem", "policy", "outcome")
         self._revenue = self._counter("revenue", "The value of the awards.", "problem", "policy")
         self._slots_sold = self._counter(
-            "slots_sold", "Copies of slots, or edges, sold.", "problem", "policy"
+            "slots_sold", "Units of slots, or edges, sold.", "problem", "policy"
         )
         self._errors = self._counter("errors", "Events answered with an error.", "code")
         self._events = self._counter("events", "Events answered, retries and errors included.")
         self._forwarded = self._counter("forwarded", "Records sent on to their instance's home partition.")
-        self.restarts = self._counter("partition_restarts", "Times that a partition's memory was dropped.")
+        self.restarts = self._counter("partition_restarts", "Times that a partition's state was dropped.")
         self._commits = self._histogram("commit_seconds", "The time of one transaction.")
         self.restores = self._histogram("restore_seconds", "The time to fence and restore a partition.")
         self._latencies = _Latencies()
@@ -107,7 +106,7 @@ class Metrics(Collector):
         served = [(each, each.snapshot) for each in partitions if each.snapshot is not None]
         yield _gauge(
             "partition_serving",
-            "1 while a partition that this worker owns is restored and in touch with Kafka.",
+            "1 while a partition that this worker owns is restored, in touch with Kafka and able to commit.",
             "partition",
             {each.number: each.state == "serving" for each in partitions},
         )
@@ -116,6 +115,12 @@ class Metrics(Collector):
             "Input offsets that are readable but not yet answered.",
             "partition",
             {each.number: each.lag for each, _ in served},
+        )
+        yield _gauge(
+            "input_held_up",
+            "Input offsets that cannot be read until a producer ends its open transaction.",
+            "partition",
+            {each.number: each.held_up for each, _ in served},
         )
         yield _gauge(
             "committed_offset",

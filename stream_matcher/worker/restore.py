@@ -10,7 +10,6 @@ import asyncio
 import logging
 
 import msgspec
-from aiokafka import AIOKafkaClient
 
 from stream_matcher.engine.journal import Entry, JournalError
 from stream_matcher.engine.restore import Restoration
@@ -24,7 +23,7 @@ from stream_matcher.kafka.checkpoint import (
 )
 from stream_matcher.kafka.errors import KafkaFailure
 from stream_matcher.kafka.layout import Layout, journal_failure
-from stream_matcher.kafka.log import Log, Record
+from stream_matcher.kafka.log import Client, Log, Record
 from stream_matcher.worker.batch_processor import BatchProcessor
 from stream_matcher.worker.settings import Settings
 
@@ -32,9 +31,9 @@ logger = logging.getLogger(__name__)
 
 
 async def restore(
-    client: AIOKafkaClient, settings: Settings, layout: Layout, partition: int, committed: int | None
+    client: Client, settings: Settings, layout: Layout, partition: int, committed: int | None
 ) -> BatchProcessor:
-    """Call after fencing. The book's checkpoint then holds the offset to go on from."""
+    """Call after fencing. The processor's checkpoint then holds the offset to go on from."""
     topics = settings.topics
     reading = JournalReading(BatchProcessor(settings, layout, partition))
     journal = Log(client, topics.journal, partition)
@@ -58,7 +57,7 @@ async def restore(
 
 
 class JournalReading:
-    """Fills a book from the records of its partition of the journal."""
+    """Fills a batch processor from the records of its partition of the journal."""
 
     def __init__(self, processor: BatchProcessor) -> None:
         self.checkpoint: Checkpoint | None = None
@@ -96,7 +95,7 @@ class JournalReading:
         return processor
 
 
-async def _last_to_read(client: AIOKafkaClient, journal: Log, topic: str, partition: int) -> int:
+async def _last_to_read(client: Client, journal: Log, topic: str, partition: int) -> int:
     """Fencing has settled our own transactions, but a stranger's open one hides all that follows it.
 
     That is worth waiting for only if one of ours does follow, and each of ours has a checkpoint.

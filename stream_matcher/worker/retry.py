@@ -3,13 +3,12 @@
 import asyncio
 import logging
 import time
-import traceback
 from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.diagnosis import diagnose
-from stream_matcher.kafka.errors import CLIENT_ERRORS, KafkaFailure
+from stream_matcher.kafka.errors import CLIENT_ERRORS, KafkaFailure, raised_by_client
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -32,9 +31,8 @@ async def retry(doing: str, attempt: Callable[[], Awaitable[T]], connection: Con
                 raise failure from None
             cause, surprise = str(failure), None
         except Exception as error:
-            # aiokafka reports some broker faults with bare assertions. Only our own bugs need a traceback.
-            origin = traceback.extract_tb(error.__traceback__)[-1].filename
-            cause, surprise = repr(error), None if "aiokafka" in origin else error
+            # Only our own bugs need a traceback.
+            cause, surprise = repr(error), None if raised_by_client(error) else error
         now = time.monotonic()
         if cause != last_cause or now - last_told > _REPEAT_SECONDS:
             logger.warning("%s: %s; retrying", doing, cause, exc_info=surprise)
@@ -43,8 +41,8 @@ async def retry(doing: str, attempt: Callable[[], Awaitable[T]], connection: Con
         await asyncio.sleep(pause)
 
 
-async def end_tasks(*tasks: asyncio.Task[None]) -> None:
-    """Cancel until they have ended. A failure at the same moment can take a cancellation's place."""
+async def end_tasks(*tasks: asyncio.Future[Any]) -> None:
+    """Cancel until they have ended, where Faust cancels once: a failure can take a cancellation's place."""
     while running := [task for task in tasks if not task.done()]:
         for task in running:
             task.cancel()

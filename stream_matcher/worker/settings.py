@@ -24,3 +24,9 @@ class Settings:
     skip_lost_arrivals: bool
     instance_series: int
     limits: Limits = field(default_factory=Limits)
+
+    @property
+    def tidy_seconds(self) -> float:
+        """How often a partition looks for instances to close or drop. An idle one then tries a commit too."""
+        shortest = min(self.keep_closed, self.close_idle or self.keep_closed)
+        return min(15.0, max(0.5, shortest / 4))

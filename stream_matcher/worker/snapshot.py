@@ -18,7 +18,7 @@ class Snapshot:
         self.checkpoint = checkpoint
         self.open = {summary.instance: summary for summary in summaries}
         self.closed: dict[str, Summary] = {}
-        """The last few that closed in this tenure."""
+        """The last few that closed since the restore."""
         self._recent: dict[bytes | None, deque[bytes]] = {}
 
     def update(self, decided: Decided, checkpoint: Checkpoint) -> None:

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
 from functools import partial
 
 from stream_matcher.kafka.admin import open_admin
@@ -16,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 5.0
 _SECOND_LOOK_SECONDS = 2.0
-_COMPLAIN_SECONDS = 15.0
+_WARN_SECONDS = 15.0
 
 
 async def watch_topics(settings: Settings, layout: Layout) -> None:
@@ -38,16 +37,18 @@ async def _keep_looking(settings: Settings, layout: Layout) -> None:
                 await verify(admin, layout)
 
 
-async def watch_readiness(why_not_ready: Callable[[], str | None]) -> None:
+class ReadinessLog:
     """A rebalance or a new leader passes without a word. What lasts is logged, and so is its end."""
-    last_ready = last_told = time.monotonic()
-    while True:
-        await asyncio.sleep(1)
-        now, objection = time.monotonic(), why_not_ready()
-        if objection is None:
-            if last_told > last_ready:
-                logger.info("Ready again after %.0f s", now - last_ready)
-            last_ready = last_told = now
-        elif now - last_told > max(_COMPLAIN_SECONDS, last_told - last_ready):
-            logger.warning("Not ready for %.0f s: %s", now - last_ready, objection)
-            last_told = now
+
+    def __init__(self) -> None:
+        self._last_ready = self._last_told = time.monotonic()
+
+    def note(self, why_not_ready: str | None) -> None:
+        now = time.monotonic()
+        if why_not_ready is None:
+            if self._last_told > self._last_ready:
+                logger.info("Ready again after %.0f s", now - self._last_ready)
+            self._last_ready = self._last_told = now
+        elif now - self._last_told > max(_WARN_SECONDS, self._last_told - self._last_ready):
+            logger.warning("Not ready for %.0f s: %s", now - self._last_ready, why_not_ready)
+            self._last_told = now

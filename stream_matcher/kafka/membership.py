@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import AsyncIterator
 from contextlib import suppress
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 from aiokafka.coordinator.protocol import ConsumerProtocol
-from aiokafka.protocol.group import HeartbeatRequest
 
 from stream_matcher.kafka.admin import open_admin
+from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.errors import CLIENT_ERRORS
-from stream_matcher.worker.retry import retry
-from stream_matcher.worker.settings import Settings
+from stream_matcher.kafka.internals import is_current_member
 
 logger = logging.getLogger(__name__)
 
@@ -27,32 +26,41 @@ _LEAVE_SECONDS = 2.0
 
 
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, settings: Settings, on_assigned: Callable[[set[int]], None]) -> None:
+    def __init__(self, connection: Connection, *, group: str, topic: str, url: str, session_timeout: float) -> None:
         self.connected = False
         """Whether the coordinator has lately confirmed this worker as a member."""
-        self._settings = settings
-        self._on_assigned = on_assigned
+        self.last_assignment: set[int] | None = None
+        self._connection = connection
+        self._group = group
+        self._topic = topic
+        self._url = url
+        self._session_timeout = session_timeout
+        self._reassigned = asyncio.Event()
         self._consumer: AIOKafkaConsumer | None = None
         self._assigned: set[int] | None = None
 
-    async def run(self) -> None:
-        await retry("Joining the group", self._stay, self._settings.connection)
+    async def assignments(self) -> AsyncIterator[set[int]]:
+        """The partitions after each rebalance. A slow caller gets only the latest."""
+        while await self._reassigned.wait():
+            self._reassigned.clear()
+            yield self.last_assignment or set()
 
-    async def _stay(self) -> None:
-        session_ms = int(self._settings.session_timeout * 1000)
+    async def stay(self) -> None:
+        """Join the group, and be a member until cancelled or until the consumer fails."""
+        session_ms = int(self._session_timeout * 1000)
         self._consumer = consumer = AIOKafkaConsumer(
-            group_id=self._settings.app_id,
-            client_id=_CLIENT_ID + self._settings.url,
+            group_id=self._group,
+            client_id=_CLIENT_ID + self._url,
             enable_auto_commit=False,
             partition_assignment_strategy=[StickyPartitionAssignor],
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(1000, session_ms // 3),
             request_timeout_ms=session_ms + 10_000,
             metadata_max_age_ms=5000,
-            **self._settings.connection.client_options(),
+            **self._connection.client_options(),
         )
         try:
-            consumer.subscribe([self._settings.topics.arrivals], listener=self)
+            consumer.subscribe([self._topic], listener=self)
             await consumer.start()
             while True:
                 self.connected = await self._is_current()
@@ -73,9 +81,9 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
         assert self._consumer is not None
         self._consumer.pause(*assigned)
-        self._assigned = {each.partition for each in assigned}
+        self._assigned = self.last_assignment = {each.partition for each in assigned}
         self.connected = True
-        self._on_assigned(self._assigned)
+        self._reassigned.set()
 
     async def confirm(self, partition: int) -> None:
         """Wait until the coordinator itself says that the partition is ours.
@@ -90,28 +98,24 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         assigned = self._assigned
         if self._consumer is None or assigned is None:
             return False
-        group = self._consumer._coordinator
         try:
             async with asyncio.timeout(_ANSWER_SECONDS):
-                answer = await group._send_req(
-                    HeartbeatRequest(group.group_id, group.generation, group.member_id)
-                )
+                return await is_current_member(self._consumer) and self._assigned is assigned
         except CLIENT_ERRORS:
             return False
-        return answer.error_code == errors.NoError.errno and self._assigned is assigned
 
     async def committed(self, partition: int) -> int | None:
-        async with open_admin(self._settings.connection) as admin:
-            wanted = TopicPartition(self._settings.topics.arrivals, partition)
+        async with open_admin(self._connection) as admin:
+            wanted = TopicPartition(self._topic, partition)
             offsets = await admin.client.list_consumer_group_offsets(
-                self._settings.app_id, partitions=[wanted]
+                self._group, partitions=[wanted]
             )
         return int(offsets[wanted].offset) if wanted in offsets and offsets[wanted].offset >= 0 else None
 
     async def owners(self) -> dict[int, str]:
         """The URL of each partition's worker. Partitions are missing while the group rebalances."""
-        async with open_admin(self._settings.connection) as admin:
-            (response,) = await admin.client.describe_consumer_groups([self._settings.app_id])
+        async with open_admin(self._connection) as admin:
+            (response,) = await admin.client.describe_consumer_groups([self._group])
         return {
             each.partition: client_id.removeprefix(_CLIENT_ID)
             for _, client_id, _, _, assignment in response.groups[0][5]

@@ -8,14 +8,14 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.log import open_client
-from stream_matcher.worker.process import _log_stray_exception
+from stream_matcher.kafka.stray_exceptions import log_stray_exception
 
 
 @pytest.fixture
 async def errors(caplog):
     """The messages that a worker would log as errors."""
     gc.collect()  # What earlier tests left behind may log too.
-    asyncio.get_running_loop().set_exception_handler(_log_stray_exception)
+    asyncio.get_running_loop().set_exception_handler(log_stray_exception)
     return lambda: [record.getMessage() for record in caplog.records if record.levelno >= logging.ERROR]
 
 

@@ -1,0 +1,185 @@
+"""The Faust agent that owns one partition's instances: their samples, prices and sales.
+
+It never recovers in place. After any doubt it drops its state, and `_match` starts again from the top.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+import faust
+from mode import CrashingSupervisor
+
+from stream_matcher.engine.instance import Instance
+from stream_matcher.kafka.admin import open_admin
+from stream_matcher.kafka.errors import KafkaFailure
+from stream_matcher.kafka.layout import Layout
+from stream_matcher.kafka.log import Client, Log, open_client
+from stream_matcher.kafka.outbox import Outbox
+from stream_matcher.kafka.transaction import Writer, fenced_writer
+from stream_matcher.worker.batch_processor import BatchProcessor, Decided
+from stream_matcher.worker.fetcher import Batch, Fetcher
+from stream_matcher.worker.progress import Progress
+from stream_matcher.worker.restore import restore
+from stream_matcher.worker.retry import end_tasks, retry
+from stream_matcher.worker.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from stream_matcher.worker.app import MatcherApp
+
+logger = logging.getLogger(__name__)
+T = TypeVar("T")
+
+SETTLE_SECONDS = 4.0
+"""How long a stopping agent waits for the batch in hand."""
+
+
+class PartitionAgent(faust.Agent):
+    app: MatcherApp
+    logger = logging.getLogger("faust.agent")
+
+    def __init__(self, app: MatcherApp, layout: Layout, partition: int) -> None:
+        # `retry` has tried all that can help, so what it raises is to stop the worker.
+        super().__init__(
+            self._match_until_stopped,
+            app=app,
+            name=f"partition-{partition}",
+            channel=app.channel(),
+            supervisor_strategy=CrashingSupervisor,
+        )
+        self.partition = partition
+        self.progress = Progress(partition)
+        self._layout = layout
+        self._processor: BatchProcessor | None = None
+        # Held from the first decision of a batch to its commit: in between, the state is ahead of Kafka.
+        self._uncommitted = asyncio.Lock()
+
+    async def _match_until_stopped(self, batches: faust.StreamT[Batch]) -> None:
+        await retry(f"Partition {self.partition}", partial(self._match, batches), self.app.settings.connection)
+
+    async def _match(self, batches: faust.StreamT[Batch]) -> None:
+        async with self._fenced() as writer, self._restored(writer, batches) as processor:
+            async for batch in batches:
+                async with self._in_hand(batch):
+                    decided = await self._decide(processor, batch)
+                    seconds = await self._commit(writer, decided, batch)
+                    self._publish(processor, decided, seconds)
+
+    @asynccontextmanager
+    async def _fenced(self) -> AsyncIterator[Writer]:
+        settings, partition = self.app.settings, self.partition
+        if partition >= self._layout.pin.partitions:
+            # A partition added after the first start is home to no instance, but needs a checkpoint.
+            async with open_admin(settings.connection) as admin:
+                await admin.widen(settings.topics.journal, partition + 1)
+        await self.app.membership.confirm(partition)
+        self.progress.restore_began = time.monotonic()
+        async with fenced_writer(
+            settings.connection, settings.app_id, settings.topics.arrivals, partition
+        ) as writer:
+            self.progress.in_doubt = False
+            yield writer
+
+    @asynccontextmanager
+    async def _restored(self, writer: Writer, batches: faust.StreamT[Batch]) -> AsyncIterator[BatchProcessor]:
+        """The partition's state, and `batches` fed from its offset. Both end with the block."""
+        settings = self.app.settings
+        async with open_client(settings.connection) as client:
+            processor = await self._restore(writer, client)
+            arrivals = Log(client, settings.topics.arrivals, self.partition)
+            arrivals.position = processor.checkpoint.offset
+            self._fetcher = Fetcher(arrivals, batches.channel, settings.tidy_seconds)
+            async with batches, self._fetcher:
+                self._processor = processor
+                self.progress.restored(Snapshot(processor.summaries.values(), processor.checkpoint), arrivals)
+                try:
+                    yield processor
+                except Exception:
+                    self.app.metrics.restarts.inc()
+                    raise
+                finally:
+                    self._processor = None
+                    self.progress.dropped()
+
+    async def _restore(self, writer: Writer, client: Client) -> BatchProcessor:
+        committed = await self.app.membership.committed(self.partition)
+        try:
+            processor = await restore(client, self.app.settings, self._layout, self.partition, committed)
+        except KafkaFailure:
+            # If a later owner has been writing meanwhile, nothing is wrong but this reading.
+            await writer.check_not_fenced()
+            raise
+        # A first checkpoint tries the permissions, and fixes where a new partition starts.
+        offset = processor.checkpoint.offset
+        if first := processor.decide([], offset, tidy=False):
+            await writer.commit(first.outbox, offset)
+        seconds = time.monotonic() - self.progress.restore_began
+        self.app.metrics.restores.observe(seconds)
+        logger.info(
+            "Partition %d: restored %d open instances in %.2f s; going on from offset %d",
+            *(self.partition, len(processor.summaries), seconds, offset),
+        )
+        return processor
+
+    @asynccontextmanager
+    async def _in_hand(self, batch: Batch) -> AsyncIterator[None]:
+        async with self._uncommitted:
+            if self.should_stop:
+                raise asyncio.CancelledError
+            batch.taken.set()
+            self.progress.busy_since = time.monotonic()
+            try:
+                yield
+            except BaseException:
+                self._processor = None  # Before the lock lets `inspect` see what was never committed.
+                raise
+            self.progress.busy_since = None
+            batch.done.set()
+
+    async def _decide(self, processor: BatchProcessor, batch: Batch) -> Decided:
+        records, batch.records = batch.records, []
+        decide = partial(processor.decide, records, batch.next_offset, tidy=batch.tidy)
+        # With nothing to write, the offset alone is committed again, to learn whether commits go through.
+        return await self.app.executor.run(decide) or Decided(Outbox(self._layout, self.partition))
+
+    async def _commit(self, writer: Writer, decided: Decided, batch: Batch) -> float:
+        """Returns the seconds that it took."""
+        started = time.monotonic()
+        self.progress.committing(batch.next_offset)
+        await writer.commit(decided.outbox, batch.next_offset)
+        return time.monotonic() - started
+
+    def _publish(self, processor: BatchProcessor, decided: Decided, seconds: float) -> None:
+        self.progress.committed(decided, processor.checkpoint)
+        if decided.outbox.batches:
+            self.app.metrics.committed(decided, seconds)
+        self._fetcher.tidy_wanted |= decided.more_to_drop
+
+    async def on_stop(self) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(SETTLE_SECONDS), self._uncommitted:
+                pass
+        await end_tasks(*(actor.actor_task for actor in self._actors if actor.actor_task))
+        await super().on_stop()
+
+    async def inspect(self, name: str, look: Callable[[Instance], T]) -> T | None:
+        """Look at an instance as committed. None if this partition has no such instance."""
+
+        def find_and_look(processor: BatchProcessor) -> T | None:
+            instance = processor.engine.find(name)
+            return None if instance is None else look(instance)
+
+        async def between_batches() -> T | None:
+            async with self._uncommitted:
+                if self._processor is None or self.should_stop:
+                    raise LookupError("the partition is being restored or handed over")
+                return await asyncio.to_thread(find_and_look, self._processor)
+
+        # A caller that gives up must not release the lock while the thread still reads.
+        return await asyncio.shield(between_batches())

@@ -1,0 +1,93 @@
+"""Reads a partition's input ahead of its agent, and puts it into the agent's channel a batch at a time.
+
+A batch is whatever came in during the last commit, so a lone bid never waits for company.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import faust
+
+from stream_matcher.kafka.log import Log, Record
+from stream_matcher.worker.retry import end_tasks
+
+_MOST_RECORDS = 8000
+_MOST_BYTES = 8 * 1024 * 1024
+# Keeps the lag true while a batch is slow.
+_LONGEST_REST_SECONDS = 0.5
+
+
+@dataclass
+class Batch:
+    """It keeps growing in the channel until the agent takes it."""
+
+    next_offset: int
+    records: list[Record] = field(default_factory=list, repr=False)
+    size: int = 0
+    tidy: bool = False
+    """Whether to close idle instances and drop old ones too."""
+    taken: asyncio.Event = field(default_factory=asyncio.Event)
+    done: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+class Fetcher(faust.Service):
+    logger = logging.getLogger("faust.fetcher")
+
+    def __init__(self, arrivals: Log, channel: Any, tidy_seconds: float) -> None:
+        super().__init__()
+        self.arrivals = arrivals
+        self.tidy_wanted = False
+        self._channel = channel
+        self._tidy_seconds = tidy_seconds
+
+    async def on_start(self) -> None:
+        # What an earlier fetcher left there does not follow on from the state that was just restored.
+        self._channel.queue.clear()
+
+    async def on_stop(self) -> None:
+        await end_tasks(*self._futures)
+
+    @faust.Service.task
+    async def _ask_for_tidying(self) -> None:
+        async for _ in self.itertimer(self._tidy_seconds):
+            self.tidy_wanted = True
+
+    @faust.Service.task
+    async def _feed(self) -> None:
+        try:
+            await self._fetch_batches()
+        except Exception as error:
+            await self._channel.throw(error)
+
+    async def _fetch_batches(self) -> None:
+        arrivals = self.arrivals
+        batch = Batch(arrivals.position)
+        batch.taken.set()
+        while not self.should_stop:
+            records = await arrivals.read()
+            caught_up = arrivals.position >= arrivals.readable_end
+            # Behind a backlog, an instance only seems idle, and retries for a closed one may still come.
+            tidy = self.tidy_wanted and caught_up
+            if arrivals.position == batch.next_offset and not tidy:
+                continue
+            if batch.taken.is_set():
+                batch = Batch(arrivals.position)
+                self._channel.queue.put_nowait(batch)
+            batch.records += records
+            batch.size += sum([len(record.value or b"") for record in records])
+            batch.next_offset = arrivals.position
+            batch.tidy |= tidy
+            self.tidy_wanted &= not tidy
+            del records
+            if len(batch.records) >= _MOST_RECORDS or batch.size >= _MOST_BYTES:
+                await batch.taken.wait()
+            elif caught_up:
+                # With no backlog, one fetch after the commit costs far less than many during it.
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_LONGEST_REST_SECONDS):
+                        await batch.done.wait()
