@@ -25,7 +25,9 @@ class Admin:
 
     async def partitions(self, topic: str) -> int | None:
         """None if there is no such topic. Asking does not create it, whatever the broker's setting."""
-        response = await ask_any_broker(self.client, MetadataRequest([topic], allow_auto_topic_creation=False))
+        response = await ask_any_broker(
+            self.client, MetadataRequest([topic], allow_auto_topic_creation=False)
+        )
         (described,) = response.to_object()["topics"]
         if described["error_code"] == errors.UnknownTopicOrPartitionError.errno:
             return None

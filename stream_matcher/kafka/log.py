@@ -11,7 +11,7 @@ import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 from aiokafka import AIOKafkaClient, TopicPartition, errors
 from aiokafka.protocol.fetch import FetchRequest
@@ -19,6 +19,8 @@ from aiokafka.protocol.offset import OffsetRequest
 
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.unpacking import Fetched
+
+Client: TypeAlias = AIOKafkaClient
 
 REQUEST_TIMEOUT_MS = 15_000
 _READ_UNCOMMITTED, _READ_COMMITTED = 0, 1

@@ -26,7 +26,9 @@ _LEAVE_SECONDS = 2.0
 
 
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, connection: Connection, *, group: str, topic: str, url: str, session_timeout: float) -> None:
+    def __init__(
+        self, connection: Connection, *, group: str, topic: str, url: str, session_timeout: float
+    ) -> None:
         self.connected = False
         """Whether the coordinator has lately confirmed this worker as a member."""
         self.last_assignment: set[int] | None = None
@@ -107,9 +109,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     async def committed(self, partition: int) -> int | None:
         async with open_admin(self._connection) as admin:
             wanted = TopicPartition(self._topic, partition)
-            offsets = await admin.client.list_consumer_group_offsets(
-                self._group, partitions=[wanted]
-            )
+            offsets = await admin.client.list_consumer_group_offsets(self._group, partitions=[wanted])
         return int(offsets[wanted].offset) if wanted in offsets and offsets[wanted].offset >= 0 else None
 
     async def owners(self) -> dict[int, str]:

@@ -57,11 +57,14 @@ class PartitionAgent(faust.Agent):
         self.progress = Progress(partition)
         self._layout = layout
         self._processor: BatchProcessor | None = None
+        self._fetcher: Fetcher | None = None
         # Held from the first decision of a batch to its commit: in between, the state is ahead of Kafka.
         self._uncommitted = asyncio.Lock()
 
     async def _match_until_stopped(self, batches: faust.StreamT[Batch]) -> None:
-        await retry(f"Partition {self.partition}", partial(self._match, batches), self.app.settings.connection)
+        await retry(
+            f"Partition {self.partition}", partial(self._match, batches), self.app.settings.connection
+        )
 
     async def _match(self, batches: faust.StreamT[Batch]) -> None:
         async with self._fenced() as writer, self._restored(writer, batches) as processor:
@@ -104,7 +107,7 @@ class PartitionAgent(faust.Agent):
                     self.app.metrics.restarts.inc()
                     raise
                 finally:
-                    self._processor = None
+                    self._processor = self._fetcher = None
                     self.progress.dropped()
 
     async def _restore(self, writer: Writer, client: Client) -> BatchProcessor:
@@ -159,7 +162,12 @@ class PartitionAgent(faust.Agent):
         self.progress.committed(decided, processor.checkpoint)
         if decided.outbox.batches:
             self.app.metrics.committed(decided, seconds)
-        self._fetcher.tidy_wanted |= decided.more_to_drop
+        if decided.more_to_drop and self._fetcher:
+            self._fetcher.tidy_wanted = True
+
+    def on_init_dependencies(self) -> list[faust.ServiceT]:
+        """Faust would list the agent among those that last as long as the app, and never let it go."""
+        return []
 
     async def on_stop(self) -> None:
         with suppress(TimeoutError):

@@ -19,7 +19,6 @@ from stream_matcher.policies.registry import policies_for
 from stream_matcher.worker.batch_processor import Decided
 from stream_matcher.worker.progress import PartitionStatus
 
-
 _PREFIX = "stream_matcher_"
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0, 300.0)
 
@@ -56,9 +55,7 @@ class Metrics(Collector):
         self._instance_series = instance_series
         self._arrivals = self._counter("arrivals", "Arrivals decided.", "problem", "policy", "outcome")
         self._revenue = self._counter("revenue", "The value of the awards.", "problem", "policy")
-        self._slots_sold = self._counter(
-            "slots_sold", "Units of slots, or edges, sold.", "problem", "policy"
-        )
+        self._slots_sold = self._counter("slots_sold", "Units of slots, or edges, sold.", "problem", "policy")
         self._errors = self._counter("errors", "Events answered with an error.", "code")
         self._events = self._counter("events", "Events answered, retries and errors included.")
         self._forwarded = self._counter("forwarded", "Records sent on to their instance's home partition.")

@@ -62,9 +62,9 @@ def after(owner: type, step: str) -> None:
 
 def traps() -> None:
     """After each step of a commit, and of a takeover: `confirm`, `fence`, and reading the `journal`."""
+    from stream_matcher.kafka.membership import Membership
     from stream_matcher.kafka.transaction import Writer
     from stream_matcher.worker import restore
-    from stream_matcher.kafka.membership import Membership
 
     for step in (*COMMIT_STEPS, "fence"):
         after(Writer, step)
