@@ -221,6 +221,8 @@ def test_a_commit_that_fails_as_its_partition_leaves_does_not_wedge_the_worker(t
 
     workers.start()
 
-    wait_until(lambda: "retrying" in worker.log and worker.ready(), "the handover to end", timeout=25)
+    # The partition that stays is still in the trap, which /readyz tells only once the handover is over.
+    wait_until(lambda: "not committing" in worker.get("/readyz")[1], "the handover to end", timeout=25)
+    assert "retrying" in worker.log
     bidders.send(rest)
     bidders.check()
