@@ -12,6 +12,7 @@ from stream_matcher.core.batch import Offer, Offers
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import Reason
 from stream_matcher.policies.base import Policy, Verdict, screening
+from stream_matcher.policies.group_limit import check_group_size
 from stream_matcher.policies.market import Cutoff, Market
 from stream_matcher.policies.params import Params, bounded
 from stream_matcher.policies.price_table import PriceTable
@@ -57,6 +58,10 @@ class SampleAndPrice(Policy[SampleAndPriceParams]):
             self._sell_by(PriceTable(market.capacity, state))
         else:
             self._sample = Bids(state.under("sample."))
+
+    def check(self, offer: Offer) -> None:
+        if self.params.pricing == "optimal":
+            check_group_size(offer, "optimal pricing")
 
     def decide(self, offer: Offer) -> Verdict:
         if self._sample is not None:

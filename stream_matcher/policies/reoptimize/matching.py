@@ -10,6 +10,7 @@ from stream_matcher.core.batch import Offer
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import EventError
 from stream_matcher.policies.base import Policy, Verdict
+from stream_matcher.policies.group_limit import check_group_size
 from stream_matcher.policies.market import Cutoff, Market
 from stream_matcher.policies.params import Params
 from stream_matcher.solvers.bids import Bids
@@ -51,6 +52,9 @@ class ReoptimizeMatching(Policy[Params]):
                         yield owner
             self._rows += len(offer.values)
 
+    def check(self, offer: Offer) -> None:
+        check_group_size(offer, "reoptimize")
+
     def decide(self, offer: Offer) -> Verdict:
         chosen = self._join(offer)
         if self._cutoff.samples(offer):
@@ -66,7 +70,7 @@ class ReoptimizeMatching(Policy[Params]):
     def _join(self, offer: Offer) -> list[int]:
         """Add the arrival to the optimum. Returns the positions of the bids that it holds there."""
         owners = Owner.all_of(offer, self._rows)
-        changed = [row for owner in owners for row in self._best.add(owner)]
+        changed = self._best.add_group(owners)
         chosen = [owner.positions[owner.slot] for owner in owners if owner.slot != NOWHERE]
         if changed:
             self._entrants.add(offer)

@@ -52,8 +52,17 @@ class IncrementalMatching:
         self._search: Search = LocalSearch(self._room, self._winners)
         self._excess = 0
         """The steps lost lately by not using the other search."""
-        self._patience = 1
+        self._reluctance = 1
         """Grows with each change back, because a change costs more than many searches."""
+
+    def add_group(self, newcomers: list[Owner]) -> list[int]:
+        """As `add` for each. The optimum is unique, so their order changes nothing but the work.
+
+        In the sender's order, each of many rising bids could push out the last along one long chain.
+        In random order few do.
+        """
+        shuffled = sorted(newcomers, key=Owner.rank) if newcomers[1:] else newcomers
+        return [row for newcomer in shuffled for row in self.add(newcomer)]
 
     def add(self, newcomer: Owner) -> list[int]:
         """Returns the rows that joined or left the matching."""
@@ -81,7 +90,7 @@ class IncrementalMatching:
         search = self._search
         bulk_saves = search.steps - (_BULK_STEPS + self._size // _BULK_BIDS_A_STEP + search.tie_steps)
         self._excess = max(0, self._excess + (bulk_saves if isinstance(search, LocalSearch) else -bulk_saves))
-        if self._excess <= self._patience * self._size:
+        if self._excess <= self._reluctance * self._size:
             return
         self._excess = 0
         if isinstance(search, LocalSearch):
@@ -91,4 +100,4 @@ class IncrementalMatching:
             self._search = BulkSearch(self._capacity, self._room, self._winners, search.prices())
         else:
             self._search = LocalSearch(self._room, self._winners)
-            self._patience *= 4
+            self._reluctance *= 4

@@ -57,6 +57,10 @@ class Owner:
                 positions[slot] = position
         return list(owners.values())
 
+    def rank(self) -> int:
+        """A seeded random number."""
+        return self.offer.rank(next(iter(self.positions.values())))
+
     def row(self, slot: int) -> int:
         return self.first_row + self.positions[slot]
 

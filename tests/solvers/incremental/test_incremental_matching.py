@@ -17,7 +17,7 @@ def optima(capacity, offers, search=None):
     """After each arrival, the winning bids as {(arrival, position): value}."""
     matching, owners = IncrementalMatching(capacity), []
     if search is not None:
-        matching._patience = math.inf
+        matching._reluctance = math.inf
     if search is BulkSearch:
         matching._search = BulkSearch(capacity, matching._room, [], [0.0] * (len(capacity) + 1))
     for offer in offers:
@@ -73,7 +73,7 @@ def test_changing_search_midway_changes_no_winner():
     ]
     case = Case.of("matching", [1] * 60, keen + [[(0, (0,))]] * 30 + keen[:3])
     changing, steady, searches = IncrementalMatching(case.capacity), IncrementalMatching(case.capacity), []
-    steady._patience = math.inf
+    steady._reluctance = math.inf
     for offer in case.offers:
         first_row = 60 * offer.seq
         assert changing.add(*Owner.all_of(offer, first_row)) == steady.add(*Owner.all_of(offer, first_row))
