@@ -151,7 +151,8 @@ def main(
     bids: int, policies: tuple[str, ...], shapes: tuple[str, ...], runs: int, product_form: bool
 ) -> None:
     if product_form:
-        return report_product_form(runs)
+        report_product_form(runs)
+        return
     click.echo(f"{'shape':19}{'policy':25}{'small ms':>9} {'large ms':>9} growth")
     for shape, problem in SHAPES.items():
         if shapes and shape.__name__ not in shapes:

@@ -1,4 +1,4 @@
-"""Checks a proven ratio exactly: every order and every coin, against an optimum found by trying everything.
+"""Checks a proven ratio exactly: every order and random draw, against an optimum found by trying everything.
 
 for case in small_cases("matching", count=20):
     assert_keeps_its_ratio(case, "sample-and-price")
@@ -13,11 +13,9 @@ from stream_matcher.engine.seller import Seller
 
 
 def is_feasible(problem, capacity, bundles):
-    """Written apart from the product's `Stock`, so that it can judge it."""
+    """Written apart from the product's `Inventory`, so that it can judge it."""
     if problem != "forest":
-        return all(
-            sum(slot in bundle for bundle in bundles) <= copies for slot, copies in enumerate(capacity)
-        )
+        return all(sum(slot in bundle for bundle in bundles) <= units for slot, units in enumerate(capacity))
     tree = list(range(len(capacity)))
     for one, other in bundles:
         if tree[one] == tree[other]:
@@ -53,14 +51,14 @@ def assert_keeps_its_ratio(case, policy, **params):
     assert 1 / ratio - 1e-12 <= share <= 1 + 1e-12, case
 
 
-def small_cases(problem, count, *, arrivals=4, slots=3, most_copies=2, max_bundle=1, seed=0):
+def small_cases(problem, count, *, arrivals=4, slots=3, most_units=2, max_bundle=1, seed=0):
     """Of 1 to `arrivals` arrivals in turn. Values are equal, tied, close or far apart. Some bid nothing."""
     rng = random.Random(seed)
     for number in range(count):
         value = rng.choice(
             [lambda: 1, lambda: rng.randint(1, 3), lambda: 1 + rng.random(), lambda: 10 ** rng.uniform(0, 6)]
         )
-        capacity = [1 if problem == "forest" else rng.randint(1, most_copies) for _ in range(slots)]
+        capacity = [1 if problem == "forest" else rng.randint(1, most_units) for _ in range(slots)]
         bids = [
             [] if arrival and rng.random() < 0.1 else _some_bids(problem, slots, max_bundle, value, rng)
             for arrival in range(arrivals - number % arrivals)

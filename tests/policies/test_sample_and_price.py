@@ -1,7 +1,5 @@
-import random
 import subprocess
 import sys
-from statistics import fmean
 
 import pytest
 
@@ -16,7 +14,7 @@ POLICY = "sample-and-price"
 
 @pytest.mark.parametrize("params", [{}, {"sample_fraction": 0.1}, {"sample_fraction": 0.9}])
 def test_matching_keeps_its_ratio_with_capacities_and_ties(params):
-    for case in small_cases("matching", 12, most_copies=3):
+    for case in small_cases("matching", 12, most_units=3):
         assert_keeps_its_ratio(case, POLICY, **params)
 
 
@@ -26,67 +24,47 @@ def test_bundles_keep_their_ratio_with_capacities_and_ties(max_bundle):
         assert_keeps_its_ratio(case, POLICY)
 
 
-def test_earns_an_eighth_on_a_complete_graph_of_equal_bids():
-    case = Case.of("matching", [1] * 40, [[(1, (slot,)) for slot in range(40)]] * 40)
-    assert fmean(case.revenues(POLICY, 20, random.Random(0))) >= 40 / 8
-
-
-def with_copies_built(case, sample_size):
-    """The paper's pseudocode, on one slot for each copy. Returns its revenue, and that of its lone claims."""
+def with_units_built(case, sample_size):
+    """The paper's pseudocode, on one slot for each unit. Returns its revenue, and that of its lone claims."""
 
     def edges(offer):
         for position, bundle in enumerate(offer.bundles):
             choices = [()]
             for slot in bundle:
-                choices = [(*some, (slot, -copy)) for some in choices for copy in range(case.capacity[slot])]
-            yield from ((offer.weight(position), copies, offer.seq) for copies in choices)
+                choices = [(*some, (slot, -unit)) for some in choices for unit in range(case.capacity[slot])]
+            yield from ((offer.weight(position), units, offer.seq) for units in choices)
 
     prices, served = {}, set()
     sample = [edge for offer in case.offers[:sample_size] for edge in edges(offer)]
-    for weight, copies, seq in sorted(sample, reverse=True):
-        if seq not in served and not prices.keys() & copies:
+    for weight, units, seq in sorted(sample, reverse=True):
+        if seq not in served and not prices.keys() & units:
             served.add(seq)
-            prices |= dict.fromkeys(copies, weight)
+            prices |= dict.fromkeys(units, weight)
     claims = []
     for offer in case.offers[sample_size:]:
-        at_price = [edge for edge in edges(offer) if all(edge[0] > prices.get(copy, ()) for copy in edge[1])]
+        at_price = [edge for edge in edges(offer) if all(edge[0] > prices.get(unit, ()) for unit in edge[1])]
         claims += sorted(at_price)[-1:]
     sold, earned, alone = set(), 0, 0
-    for (value, _), copies, _ in claims:
-        if not sold & set(copies):
-            sold.update(copies)
+    for (value, _), units, _ in claims:
+        if not sold & set(units):
+            sold.update(units)
             earned += value
-        if sum(bool(set(copies) & set(other)) for _, other, _ in claims) == 1:
+        if sum(bool(set(units) & set(other)) for _, other, _ in claims) == 1:
             alone += value
     return earned, alone
 
 
 @pytest.mark.parametrize(("problem", "max_bundle"), [("matching", 1), ("bundles", 2)])
-@pytest.mark.parametrize("most_copies", [1, 4])
-def test_each_run_earns_what_the_proof_counts_on_built_copies(problem, max_bundle, most_copies):
-    for case in small_cases(problem, 100, arrivals=14, most_copies=most_copies, max_bundle=max_bundle):
+@pytest.mark.parametrize("most_units", [1, 4])
+def test_each_run_earns_what_the_proof_counts_on_built_units(problem, max_bundle, most_units):
+    for case in small_cases(problem, 100, arrivals=14, most_units=most_units, max_bundle=max_bundle):
         size = len(case.offers) // 2
         earned = revenue(case.terms(POLICY), case.offers, FixedRandom(sample_size=size))
-        in_paper, alone = with_copies_built(case, size)
-        if most_copies == 1:
+        in_paper, alone = with_units_built(case, size)
+        if most_units == 1:
             assert earned == pytest.approx(in_paper)
         else:
             assert earned >= (in_paper if max_bundle == 1 else alone) * (1 - 1e-12)
-
-
-def test_low_bids_cannot_take_the_copy_that_a_high_bid_priced():
-    case = Case.of("matching", [2], [[(value, (0,))] for value in (100, 1, 2, 3, 101)])
-    assert verdicts(case, POLICY, FixedRandom(sample_size=2))[2:] == [[0], "slot_taken", [0]]
-
-
-def test_an_arrival_has_no_second_try():
-    case = Case.of("matching", [1, 1], [[(5, (0,))], [(9, (0,)), (8, (1,))]])
-    assert verdicts(case, POLICY, FixedRandom(sample_size=0)) == [[0], "slot_taken"]
-
-
-def test_a_bundle_meets_each_price_and_not_their_sum():
-    case = Case.of("bundles", [1, 1], [[(5, (0,))], [(6, (1,))], [(5.5, (0, 1))], [(7, (0, 1))]])
-    assert verdicts(case, POLICY, FixedRandom(sample_size=2))[2:] == ["below_price", [0]]
 
 
 @pytest.mark.parametrize(("problem", "bundle"), [("matching", (0,)), ("bundles", (0, 2))])

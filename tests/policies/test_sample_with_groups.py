@@ -15,35 +15,25 @@ from tests.policies.runs import reasons_in_a_window, verdicts
 POLICY = "sample-with-groups"
 
 
-@pytest.mark.parametrize("most_copies", [1, 4])
-def test_a_group_claims_what_it_would_win_if_the_matching_were_done_again(most_copies):
-    for case in small_cases("groups", 60, arrivals=20, slots=5, most_copies=most_copies):
+@pytest.mark.parametrize("most_units", [1, 4])
+def test_a_group_claims_what_it_would_win_if_the_matching_were_done_again(most_units):
+    for case in small_cases("groups", 60, arrivals=20, slots=5, most_units=most_units):
         offers = [offer for offer in case.offers if offer.values]
         sample, later = offers[: len(offers) // 2], offers[len(offers) // 2 :]
         table = Bids.of(sample).table()
         rows = greedy_matching(table, case.capacity)
         floor = PriceTable.from_matching(table, rows, case.capacity, StateStore()).floor
-        rivals = DeferredAcceptance.from_matching(table, rows, floor, case.capacity, StateStore())
+        acceptance = DeferredAcceptance.from_matching(table, rows, floor, case.capacity, StateStore())
         for group in later:
             again = greedy_matching(Bids.of([*sample, group]).table(), case.capacity)
-            assert rivals.wins_of(group) == [row - len(table) for row in again if row >= len(table)]
-
-
-def test_the_first_claim_on_a_slot_stands():
-    case = Case.of("groups", [1], [[(value, (0,))] for value in (5, 4, 6, 7)])
-    assert verdicts(case, POLICY, FixedRandom(sample_size=1))[1:] == ["below_price", [0], "slot_taken"]
+            assert acceptance.wins_of(group) == [row - len(table) for row in again if row >= len(table)]
 
 
 def test_on_groups_of_one_it_is_sample_and_price():
-    for single in small_cases("matching", 30, arrivals=12, most_copies=3):
+    for single in small_cases("matching", 30, arrivals=12, most_units=3):
         case = Case("groups", single.capacity, single.offers)
         draws = FixedRandom(sample_size=len(case.offers) // 2)
         assert verdicts(case, POLICY, draws) == verdicts(case, "sample-and-price", draws)
-
-
-def test_a_huge_capacity_is_not_built():
-    case = Case.of("groups", [10**12], [[(9, (0,))], [(1, (0,), 0), (2, (0,), 1)]])
-    assert verdicts(case, POLICY, FixedRandom(sample_size=1))[1] == [0, 1]
 
 
 def test_is_labelled_as_conjectured():

@@ -10,18 +10,18 @@ from tests.policies.exact import assert_keeps_its_ratio, claimed_ratio, exact_sh
 from tests.policies.runs import reasons_in_a_window, verdicts
 
 
-@pytest.mark.parametrize(("problem", "most_copies"), [("matching", 1), ("matching", 4), ("groups", 1)])
-def test_keeps_its_ratio(problem, most_copies):
-    for case in small_cases(problem, 15, arrivals=5, slots=1, most_copies=most_copies):
+@pytest.mark.parametrize(("problem", "most_units"), [("matching", 1), ("matching", 4), ("groups", 1)])
+def test_keeps_its_ratio(problem, most_units):
+    for case in small_cases(problem, 15, arrivals=5, slots=1, most_units=most_units):
         assert_keeps_its_ratio(case, "secretary")
 
 
-@pytest.mark.parametrize("copies", [1, 2])
+@pytest.mark.parametrize("units", [1, 2])
 @pytest.mark.parametrize(("count", "chance"), [(3, 1 / 2), (4, 11 / 24), (5, 5 / 12), (6, 77 / 180)])
-def test_the_best_bids_win_at_least_as_often_as_in_the_classical_formula(count, chance, copies):
-    values = [1e15] * copies + list(range(count - copies))
-    share = exact_share(Case.of("matching", [copies], [[(value, (0,))] for value in values]), "secretary")
-    assert share == pytest.approx(chance) if copies <= count / math.e else share >= chance
+def test_the_best_bids_win_at_least_as_often_as_in_the_classical_formula(count, chance, units):
+    values = [1e15] * units + list(range(count - units))
+    share = exact_share(Case.of("matching", [units], [[(value, (0,))] for value in values]), "secretary")
+    assert share == pytest.approx(chance) if units <= count / math.e else share >= chance
 
 
 def test_only_the_best_of_a_group_is_hired():
@@ -29,13 +29,13 @@ def test_only_the_best_of_a_group_is_hired():
     assert verdicts(case, "secretary") == [[1]]
 
 
-def test_a_group_can_win_several_copies_but_without_a_guarantee():
+def test_a_group_can_win_several_units_but_without_a_guarantee():
     case = Case.of("groups", [10**12], [[(1, (0,), 0), (3, (0,), 1), (2, (0,), 1)]])
     assert verdicts(case, "secretary") == [[0, 1]]
     assert claimed_ratio(case, "secretary") is None
 
 
-def test_a_copy_is_held_back_for_a_bid_that_beats_the_sample():
+def test_a_unit_is_held_back_for_a_bid_that_beats_the_sample():
     case = Case.of("matching", [2], [[(value, (0,))] for value in (10, 1, 2, 3, 11, 12)])
     assert verdicts(case, "secretary")[2:] == [[0], "not_selected", "not_selected", [0]]
 
@@ -51,8 +51,8 @@ def test_samples_the_start_of_a_window():
 
 
 @pytest.mark.parametrize("problem", ["matching", "groups"])
-def test_several_copies_are_sold_alike_after_a_restore(problem):
-    for case in small_cases(problem, 10, arrivals=30, slots=1, most_copies=6):
+def test_several_units_are_sold_alike_after_a_restore(problem):
+    for case in small_cases(problem, 10, arrivals=30, slots=1, most_units=6):
         state, sold = StateStore(), []
         for offer, unbroken in zip(case.offers, verdicts(case, "secretary"), strict=True):
             verdict = Seller(case.terms("secretary"), state, sold).sell(offer)

@@ -46,13 +46,13 @@ class Case:
         return optimum(self.problem, self.capacity, self.table, time_limit=None).value
 
     def terms(self, policy: str, **params: Any) -> Terms:
-        slots = {str(slot): copies for slot, copies in enumerate(self.capacity)}
+        slots = {str(slot): units for slot, units in enumerate(self.capacity)}
         return Terms(
             self.problem, slots, self.max_bundle, policy, params, seed=0, expected_arrivals=len(self.offers)
         )
 
     def revenues(self, policy: str, runs: int, rng: random.Random, **params: Any) -> list[float]:
-        """Each run has its own order, coins and tie-breaks."""
+        """Each run has its own order, random draws and tie-breaks."""
         terms = self.terms(policy, **params)
         earned = []
         for _ in range(runs):

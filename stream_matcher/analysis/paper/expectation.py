@@ -1,4 +1,4 @@
-"""A policy's exact expected revenue, from every order of arrival and every fall of its coins."""
+"""A policy's exact expected revenue, from every order of arrival and every outcome of its random draws."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -13,20 +13,20 @@ ResultT = TypeVar("ResultT")
 
 
 class FixedRandom(SeededRandom):
-    """Each draw falls as given under its label."""
+    """Each draw has the outcome that is given under its label."""
 
-    def __init__(self, **falls: int) -> None:
-        self._falls = falls
+    def __init__(self, **given: int) -> None:
+        self._given = given
 
     def below(self, label: str, count: int) -> int:
-        return self._falls[label]
+        return self._given[label]
 
     def binomial(self, label: str, trials: int, chance: float) -> int:
-        return self._falls[label]
+        return self._given[label]
 
 
 class _ScriptedRandom(SeededRandom):
-    """Falls as the script says, and past its end on the first outcome."""
+    """Draws what the script says, and past its end the first outcome."""
 
     def __init__(self, script: Sequence[int]) -> None:
         self._script = script
@@ -49,7 +49,7 @@ class _ScriptedRandom(SeededRandom):
 
 
 def outcomes(run: Callable[[SeededRandom], ResultT]) -> Iterator[tuple[float, ResultT]]:
-    """Each result of `run` with its probability. Which coins it draws may depend on how others fell.
+    """Each result of `run` with its probability. Which draws it makes may depend on earlier ones.
 
     >>> list(outcomes(lambda draws: draws.below("a", 2) and 1 + draws.below("b", 2)))
     [(0.5, 0), (0.25, 1), (0.25, 2)]

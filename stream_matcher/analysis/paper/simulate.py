@@ -1,7 +1,7 @@
-"""The algorithms that the paper uses only in proofs, line by line. Every slot has one copy.
+"""The algorithms that the paper uses only in proofs, line by line. Every slot has one unit.
 
-A coin is tossed at most once for each arrival, so `sample`, the arrivals whose coin shows heads,
-stands for all the tosses. Edges are always given heaviest first.
+The paper draws at most once for each arrival whether it is sampled, so `sample`, the arrivals that are,
+stands for all the draws. Edges are always given heaviest first.
 """
 
 import math

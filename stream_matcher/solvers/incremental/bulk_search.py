@@ -30,7 +30,7 @@ class BulkSearch:
     """The graph has a node for each slot, one for NOWHERE, and then one for each owner.
 
     An owner leads to each slot that it bids for, at the cost of what it would regret there at today's
-    prices. A slot leads to its holders for nothing; the holder of a slot with one copy stands in for it.
+    prices. A slot leads to its holders for nothing; the holder of a slot with one unit stands in for it.
     """
 
     def __init__(

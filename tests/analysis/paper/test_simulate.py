@@ -38,7 +38,10 @@ def expected_shares(case, p):
 
 @pytest.mark.parametrize("p", [0.2, 1 / 2, 2 / 3])
 def test_the_claims_of_section_2_hold_exactly(p):
-    for case in [families.blockers("matching", 2), *small_cases("matching", 18, arrivals=6, most_copies=1)]:
+    for case in [
+        families.blockers("matching", 2),
+        *small_cases("matching", 18, arrivals=6, most_units=1),
+    ]:
         offline, m1, m2, m3 = expected_shares(case, p)
         assert offline >= SLACK / 2
         assert m1 >= SLACK * p / 2
@@ -49,7 +52,7 @@ def test_the_claims_of_section_2_hold_exactly(p):
 @pytest.mark.parametrize("d", [2, 3])
 def test_the_claims_of_section_3_hold_exactly(d):
     p = 1 - 1 / (2 * d)
-    cases = small_cases("bundles", 18, arrivals=6, slots=5, most_copies=1, max_bundle=d)
+    cases = small_cases("bundles", 18, arrivals=6, slots=5, most_units=1, max_bundle=d)
     for case in [families.blockers("bundles", 1, d), *cases]:
         offline, m1, m2, m3 = expected_shares(case, p)
         assert offline >= SLACK / (d + 1)
@@ -59,7 +62,7 @@ def test_the_claims_of_section_3_hold_exactly(d):
 
 
 def test_simulate_is_greedy_on_the_sample_and_prices_for_the_rest():
-    for case in small_cases("bundles", 10, arrivals=5, most_copies=1, max_bundle=2):
+    for case in small_cases("bundles", 10, arrivals=5, most_units=1, max_bundle=2):
         edges = edges_of(case)
         for _, sample in samples(case, 0.5):
             m1, m2, _ = simulate(edges, sample)
@@ -68,7 +71,7 @@ def test_simulate_is_greedy_on_the_sample_and_prices_for_the_rest():
 
 
 def test_sample_and_permute_earns_what_the_policy_does_and_keeps_lemma_2_5():
-    for case in small_cases("matching", 8, most_copies=1):
+    for case in small_cases("matching", 8, most_units=1):
         edges, orders = edges_of(case), list(permutations(range(len(case.offers))))
         expected = math.fsum(
             chance * worth(sample_and_permute(edges, sample, order)) / len(orders)
@@ -80,7 +83,7 @@ def test_sample_and_permute_earns_what_the_policy_does_and_keeps_lemma_2_5():
 
 
 def test_the_online_rule_for_groups_keeps_at_least_what_pruning_keeps():
-    for case in small_cases("groups", 8, most_copies=1):
+    for case in small_cases("groups", 8, most_units=1):
         edges = edges_of(case)
         m3 = sum(
             chance * worth(pruned(sample_with_groups(edges, some))) for chance, some in samples(case, 0.5)

@@ -25,7 +25,7 @@ def test_a_newcomer_gets_its_slot_in_the_optimum_and_has_no_second_try():
     assert verdicts(case, "reoptimize") == ["sampling", [1], "below_price", "slot_taken", [0]]
 
 
-def test_a_slot_sells_until_its_last_copy_is_gone():
+def test_a_slot_sells_until_its_last_unit_is_gone():
     case = Case.of("matching", [2, 10**12], [[(value, (0,))] for value in (5, 3, 2, 4, 6)] + [[(1, (1,))]])
     answers = verdicts(case, "reoptimize", FixedRandom(sample_size=1))
     assert answers == ["sampling", [0], "below_price", [0], "slot_taken", [0]]
@@ -36,7 +36,7 @@ def test_a_group_is_placed_as_a_whole():
     assert verdicts(case, "reoptimize") == [[1, 2]]
 
 
-def test_a_group_keeps_as_many_of_its_best_bids_as_drew_unsold_copies():
+def test_a_group_keeps_as_many_of_its_best_bids_as_drew_unsold_units():
     case = Case.of("groups", [3], [[(1, (0,))], [(5, (0,), 0), (7, (0,), 1)]])
     chances = {(0, 1): 0, (1,): 0}
     for chance, (_, won) in outcomes(lambda draws: verdicts(case, "reoptimize", draws)):
@@ -51,9 +51,9 @@ def test_groups_of_bundles_are_refused():
 
 def test_a_bundle_is_tried_as_often_as_its_share():
     case = Case.of("bundles", [1] * 3, [[(1, pair)] for pair in [(0, 1), (1, 2), (0, 2)]])
-    for coin, answer in [(0.49, [0]), (0.51, "not_selected")]:
+    for draw, answer in [(0.49, [0]), (0.51, "not_selected")]:
         draws = FixedRandom(sample_size=2)
-        draws.uniform = lambda label, coin=coin: coin
+        draws.uniform = lambda label, draw=draw: draw
         assert verdicts(case, "reoptimize", draws) == ["sampling", "sampling", answer]
 
 
@@ -90,7 +90,7 @@ def test_arrivals_past_the_expected_count_are_still_decided():
 
 @pytest.mark.parametrize("values", ["equal", "tenths", "far apart"])
 @pytest.mark.parametrize("problem", ["matching", "groups", "bundles", "forest"])
-def test_restoring_after_every_arrival_changes_no_answer_and_no_memory(problem, values):
+def test_restoring_after_every_arrival_changes_no_answer_and_no_state(problem, values):
     size = 3 if problem == "bundles" else 1
     case = random_case(problem, values, 5, arrivals=100, slots=30, max_bundle=size)
     terms = replace(case, offers=case.offers[:60]).terms("reoptimize")

@@ -1,4 +1,4 @@
-"""Each expectation is exact: it is taken over every order and every fall of the coins."""
+"""Each expectation is exact: it is taken over every order and every random draw."""
 
 import math
 from itertools import combinations
@@ -10,15 +10,15 @@ from tests.policies.exact import Case, assert_keeps_its_ratio, claimed_ratio, ex
 
 
 @pytest.fixture
-def coarse_coins(monkeypatch):
+def coarse_draws(monkeypatch):
     """Makes a uniform draw listable. Nothing is lost where every share is 0, a half or 1."""
     monkeypatch.setattr(SeededRandom, "uniform", lambda draws, label: (draws.below(label, 2) + 0.5) / 2)
 
 
-@pytest.mark.parametrize("most_copies", [1, 3])
+@pytest.mark.parametrize("most_units", [1, 3])
 @pytest.mark.parametrize("problem", ["matching", "groups"])
-def test_small_matchings_and_groups_earn_one_in_e(problem, most_copies):
-    for case in small_cases(problem, 16, most_copies=most_copies):
+def test_small_matchings_and_groups_earn_one_in_e(problem, most_units):
+    for case in small_cases(problem, 16, most_units=most_units):
         assert claimed_ratio(case, "reoptimize") == math.e
         assert_keeps_its_ratio(case, "reoptimize")
 
@@ -37,8 +37,8 @@ def test_equal_bids_for_every_slot_do_not_pile_onto_one():
     assert_keeps_its_ratio(case, "reoptimize")
 
 
-def test_small_groups_do_not_crowd_out_one_that_wants_every_copy():
-    """If any unsold copy would do, it would earn 0.35."""
+def test_small_groups_do_not_crowd_out_one_that_wants_every_unit():
+    """If any unsold unit would do, it would earn 0.35."""
     large = [(1e15, (0,), item) for item in range(2)]
     small = [[(value, (0,))] for value in range(1, 5)]
     assert_keeps_its_ratio(Case.of("groups", [2], [large, *small]), "reoptimize")
@@ -57,13 +57,13 @@ def test_each_edge_of_a_hat_is_won_a_quarter_of_the_time_if_it_is_the_heaviest(h
     assert_keeps_its_ratio(Case.of("forest", [1] * 4, edges), "reoptimize")
 
 
-@pytest.mark.usefixtures("coarse_coins")
+@pytest.mark.usefixtures("coarse_draws")
 def test_small_bundles_keep_their_ratio():
     for case in small_cases("bundles", 9, arrivals=3, max_bundle=2):
         assert_keeps_its_ratio(case, "reoptimize")
 
 
-@pytest.mark.usefixtures("coarse_coins")
+@pytest.mark.usefixtures("coarse_draws")
 def test_bundles_keep_their_ratio_where_the_optimum_is_fractional():
     pairs = [[(1, pair)] for pair in combinations(range(3), 2)]
     assert_keeps_its_ratio(Case.of("bundles", [1] * 3, pairs), "reoptimize")

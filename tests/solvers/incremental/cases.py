@@ -15,7 +15,7 @@ VALUES = {
 
 def random_case(problem, values, seed, *, arrivals=60, slots=10, max_bundle=1):
     rng = random.Random(seed)
-    most_copies = 1 if problem == "forest" else rng.choice([1, 2, 7])
+    most_units = 1 if problem == "forest" else rng.choice([1, 2, 7])
 
     def bid(item):
         size = 2 if problem == "forest" else rng.randint(1, max_bundle)
@@ -27,7 +27,7 @@ def random_case(problem, values, seed, *, arrivals=60, slots=10, max_bundle=1):
         items = range(rng.randint(1, 3) if problem == "groups" else 1)
         return [bid(item) for item in items for _ in range(rng.randint(1, 4))]
 
-    capacity = [rng.randint(1, most_copies) for _ in range(slots)]
+    capacity = [rng.randint(1, most_units) for _ in range(slots)]
     return Case.of(problem, capacity, [bids() for _ in range(arrivals)])
 
 
