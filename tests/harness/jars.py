@@ -11,6 +11,8 @@ from pathlib import Path
 
 POM = Path(__file__).with_name("pom.xml")
 OLDEST_JAVA = 17
+VERSION = os.environ.get("TEST_KAFKA_VERSION") or "4.1.1"
+"""Of every broker that the tests start: 3.3.1 or later."""
 
 
 class KafkaUnavailable(Exception):
@@ -23,7 +25,7 @@ def classpath() -> str:
     _require_java()
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stream-matcher"
     cache.mkdir(parents=True, exist_ok=True)
-    jars = cache / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    jars = cache / f"kafka-{VERSION}-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
     with (cache / "lock").open("w") as lock:
         # Parallel test processes all arrive here at once on a new machine.
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -47,7 +49,8 @@ def _resolve(jars: Path) -> None:
     partial = jars.with_suffix(".partial")
     shutil.rmtree(partial, ignore_errors=True)
     goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", f"-DoutputDirectory={partial}"]
-    maven = subprocess.run(["mvn", "-B", "-q", "-f", str(POM), *goal], capture_output=True, text=True)
+    command = ["mvn", "-B", "-q", "-f", str(POM), f"-Dkafka.version={VERSION}", *goal]
+    maven = subprocess.run(command, capture_output=True, text=True)
     if maven.returncode:
         raise KafkaUnavailable(f"Maven could not fetch Kafka: {maven.stdout[:1000]}")
     partial.rename(jars)
