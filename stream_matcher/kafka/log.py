@@ -7,54 +7,46 @@ and reset a lost position by itself. So this module speaks through the client be
 from __future__ import annotations
 
 import asyncio
+import itertools
 import time
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
-from itertools import islice
-from typing import Any, Protocol, TypeAlias
+from collections.abc import AsyncIterator, Callable, Iterator
+from typing import Any
 
-from aiokafka import AIOKafkaClient, TopicPartition, errors
+from aiokafka import TopicPartition, errors
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
 
-from stream_matcher.kafka.connection import Connection
-from stream_matcher.kafka.unpacking import Fetched
+from stream_matcher.kafka.client import REQUEST_TIMEOUT_MS as REQUEST_TIMEOUT_MS
+from stream_matcher.kafka.client import KafkaClient
+from stream_matcher.kafka.client import open_client as open_client
+from stream_matcher.kafka.codes import IN_DOUBT, NOT_NOW, raise_for
+from stream_matcher.kafka.records import Record as Record
+from stream_matcher.kafka.records import unpack
 
-Client: TypeAlias = AIOKafkaClient
+Client = KafkaClient
 
-REQUEST_TIMEOUT_MS = 15_000
 _READ_UNCOMMITTED, _READ_COMMITTED = 0, 1
 _EARLIEST, _LATEST = -2, -1
-_FETCH_BYTES = 2 * 1024 * 1024
+_FEWEST_BYTES, _MOST_BYTES = 16 * 1024, 2 * 1024 * 1024
 _MOST_RECORDS = 20_000
 _LONG_POLL_MS = 500
-_RETRY_SECONDS = 0.2
 _IDLE_SECONDS = 0.02
 
 
-class Record(Protocol):
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-    headers: list[tuple[str, bytes | None]]
-
-
-@asynccontextmanager
-async def open_client(connection: Connection) -> AsyncIterator[AIOKafkaClient]:
-    client = AIOKafkaClient(request_timeout_ms=REQUEST_TIMEOUT_MS, **connection.client_options())
-    try:
-        await client.bootstrap()
-        yield client
-    finally:
-        await client.close()
-
-
 class Log:
-    """Retries for as long as the broker is away, and shows that in `trouble`."""
+    """Retries for as long as the broker is away, and shows that in `trouble`.
+
+    A broker that is silent for `timeout` seconds is a `TimeoutError`. A pause for a quota is not silence.
+    """
 
     def __init__(
-        self, client: AIOKafkaClient, topic: str, partition: int, *, committed_only: bool = True
+        self,
+        client: KafkaClient,
+        topic: str,
+        partition: int,
+        *,
+        committed_only: bool = True,
+        timeout: float | None = None,
     ) -> None:
         self.position = 0
         """The next offset to read. It passes markers and aborted records too."""
@@ -68,8 +60,9 @@ class Log:
         self._client = client
         self._partition = TopicPartition(topic, partition)
         self._isolation = _READ_COMMITTED if committed_only else _READ_UNCOMMITTED
-        self._fetched: Fetched | None = None
-        client.add_topic(topic)
+        self._timeout = timeout
+        self._fetch_bytes = _MOST_BYTES
+        self._unread: Iterator[tuple[list[Record], int]] | None = None
 
     async def start(self) -> int:
         return await self._offset(_EARLIEST, self._isolation)
@@ -82,71 +75,76 @@ class Log:
         """Where the first open transaction begins, or else the end."""
         return await self._offset(_LATEST, _READ_COMMITTED)
 
+    async def first_at(self, milliseconds: int) -> int:
+        """The offset of the first record whose timestamp is no earlier, or else the stable end."""
+        end = await self.stable_end()
+        offset = await (self._offset(milliseconds, self._isolation) if milliseconds > 0 else self.start())
+        return end if offset < 0 else offset
+
     async def read(self) -> list[Record]:
         """The next records; none if a long poll brings none. Raises `OffsetOutOfRangeError`."""
-        if self._fetched is None:
-            self._fetched = await self._fetch()
-        try:
-            records = list(islice(self._fetched._records_iterator, _MOST_RECORDS))
-        except UnicodeDecodeError:
-            self._fetched = await self._fetch(lenient=True)
-            return await self.read()
-        self.position = max(self.position, self._fetched.next_fetch_offset)
-        if len(records) < _MOST_RECORDS:
-            self._fetched = None
+        unread, self._unread = self._unread or await self._fetch(), None
+        records: list[Record] = []
+        for some, self.position in unread:
+            records += some
+            if len(records) >= _MOST_RECORDS:
+                self._unread = unread
+                break
         return records
 
     async def read_until(self, end: int) -> AsyncIterator[list[Record]]:
         while self.position < end:
             yield await self.read()
 
-    async def _fetch(self, *, lenient: bool = False) -> Fetched:
+    async def _fetch(self) -> Iterator[tuple[list[Record], int]]:
         topic, partition = self._partition
-        wanted = [(topic, [(partition, self.position, _FETCH_BYTES)])]
-        asked = time.monotonic()
-        answer = await self._ask(
-            lambda: FetchRequest(_LONG_POLL_MS, 1, _FETCH_BYTES, self._isolation, wanted)
-        )
-        _, _, end, stable_end, *rest = answer
-        self.high_watermark, self.last_stable_offset = end, stable_end
-        self.readable_end = stable_end if self._isolation == _READ_COMMITTED else end
-        aborted = next((field for field in rest if isinstance(field, list)), None)
+        size, asked = self._fetch_bytes, time.monotonic()
+        wanted = [(topic, [(partition, self.position, size)])]
+        answer = await self._ask(lambda: FetchRequest(_LONG_POLL_MS, 1, size, self._isolation, wanted))
+        if answer is None:
+            # Kafka withholds a reply that is over the quota, and would withhold the same one for ever.
+            self._fetch_bytes = max(_FEWEST_BYTES, size // 4)
+            return iter(())
+        self._fetch_bytes = min(_MOST_BYTES, size + size // 4)
+        _, _, self.high_watermark, self.last_stable_offset, *rest = answer
+        committed_only = self._isolation == _READ_COMMITTED
+        self.readable_end = self.last_stable_offset if committed_only else self.high_watermark
+        aborted = next((field for field in rest if isinstance(field, list)), [])
         data = rest[-1] or b""
         if not data and time.monotonic() - asked < _IDLE_SECONDS:
             await asyncio.sleep(_IDLE_SECONDS)  # The embedded broker answers a long poll at once.
-        return Fetched(self._partition, data, aborted, self.position, self._isolation, lenient=lenient)
+        return unpack(data, self.position, aborted if committed_only else [])
 
     async def _offset(self, which: int, isolation: int) -> int:
         topic, partition = self._partition
-        answer = await self._ask(lambda: OffsetRequest(-1, isolation, [(topic, [(partition, which)])]))
-        return int(answer[3])
-
-    async def _ask(self, request: Callable[[], object]) -> tuple[Any, ...]:
-        """The leader's answer for this partition."""
         while True:
-            try:
-                answer = await self._ask_once(request())
-            except errors.KafkaError as error:
-                # Code 78 is a new leader that does not know its end offset yet.
-                if not error.retriable and getattr(error, "errno", None) != 78:
-                    raise
-                if self.trouble is not None:
-                    await asyncio.sleep(_RETRY_SECONDS)
-                self.trouble = error
-                await self._client.force_metadata_update()
-            else:
-                self.trouble = None
-                return answer
+            if answer := await self._ask(
+                lambda: OffsetRequest(-1, isolation, [(topic, [(partition, which)])])
+            ):
+                return int(answer[3])
 
-    async def _ask_once(self, request: object) -> tuple[Any, ...]:
-        topic = self._partition.topic
-        if topic in self._client.cluster.unauthorized_topics:
-            raise errors.TopicAuthorizationFailedError(topic)
-        leader = self._client.cluster.leader_for_partition(self._partition)
-        if leader is None or leader < 0:
-            raise errors.LeaderNotAvailableError(topic)
-        response = await self._client.send(leader, request)
-        answer: tuple[Any, ...] = response.topics[0][1][0]
-        if answer[1]:
-            raise errors.for_code(answer[1])(topic)
+    async def _ask(self, request: Callable[[], object]) -> tuple[Any, ...] | None:
+        """The leader's answer for this partition. None if its reply leaves the partition out."""
+        await self._client.wait_out_throttle()
+        async with asyncio.timeout(self._timeout):
+            for failures in itertools.count():
+                try:
+                    answer = await self._ask_once(request())
+                    break
+                except (*NOT_NOW, *IN_DOUBT) as error:
+                    self.trouble = error
+                    await self._client.back_off(error, failures)
+        self.trouble = None
+        if answer is None:
+            await asyncio.sleep(_IDLE_SECONDS)
         return answer
+
+    async def _ask_once(self, request: object) -> tuple[Any, ...] | None:
+        response = await self._client.ask(await self._client.leader(self._partition), request)
+        raise_for(getattr(response, "error_code", 0), self._partition.topic)
+        for topic, answers in response.topics:
+            for answer in answers:
+                if (topic, answer[0]) == self._partition:
+                    raise_for(answer[1], topic)
+                    return tuple(answer)
+        return None

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+from aiokafka import TopicPartition
 from aiokafka.codec import gzip_encode
-from aiokafka.producer.message_accumulator import BatchBuilder
-from aiokafka.record.default_records import DefaultRecordBatch
 
 from stream_matcher.engine.answers import Refusal
 from stream_matcher.kafka.layout import Layout
-from stream_matcher.kafka.log import Record
-
-Headers = list[tuple[str, bytes | None]]
+from stream_matcher.kafka.records import GZIP, Headers, Record, RecordBatch
 
 _BATCH_BYTES = 900 * 1024
 _FRAMING_BYTES = 256
@@ -28,7 +25,7 @@ def room(layout: Layout, topic: str) -> int:
 
 class Outbox:
     def __init__(self, layout: Layout, partition: int) -> None:
-        self.batches: dict[tuple[str, int], list[BatchBuilder]] = {}
+        self.batches: dict[TopicPartition, list[RecordBatch]] = {}
         self._layout = layout
         self._topics = layout.topics
         self._partition = partition
@@ -36,22 +33,10 @@ class Outbox:
 
     def answers(self, keys: Sequence[bytes | None], answers: Sequence[bytes]) -> None:
         topic, partition = self._topics.decisions, self._partition % self._layout.pin.decision_partitions
-        now, no_headers = self._now, Headers()
-        waiting = zip(keys, answers, strict=True)
+        waiting: Iterator[tuple[bytes | None, bytes | None]] = zip(keys, answers, strict=True)
         first = next(waiting, None)
         while first is not None:
-            batch = self._add(topic, partition, first[0], first[1])
-            if batch.closed():
-                first = next(waiting, None)
-                continue
-            # The rest go straight into aiokafka's compiled builder: its wrappers would triple the cost.
-            append, count, first = batch._builder.append, batch.record_count(), None
-            for key, answer in waiting:
-                if append(count, now, key, answer, no_headers) is None:
-                    first = key, answer
-                    break
-                count += 1
-            batch._relative_offset = count
+            first = self._add(topic, partition, *first).fill(self._now, waiting)
 
     def journal(self, key: bytes, value: bytes | None) -> None:
         self._add(self._topics.journal, self._partition, key, value)
@@ -99,23 +84,19 @@ class Outbox:
         value: bytes | None,
         headers: Headers | None = None,
         timestamp: int | None = None,
-    ) -> BatchBuilder:
-        batches = self.batches.setdefault((topic, partition), [])
+    ) -> RecordBatch:
+        """Returns the batch that it went into."""
+        batches = self.batches.setdefault(TopicPartition(topic, partition), [])
         space = room(self._layout, topic)
-        fields = {
-            "timestamp": self._now if timestamp is None or timestamp < 0 else timestamp,
-            "key": key,
-            "value": value,
-            "headers": headers or [],
-        }
-        # Only what would not fit otherwise is compressed, and with the one codec that every client reads.
-        oversized = _size(key, value, headers or []) > space
-        if oversized or not batches or batches[-1].append(**fields) is None:
-            codec = DefaultRecordBatch.CODEC_GZIP if oversized else DefaultRecordBatch.CODEC_NONE
-            batches.append(BatchBuilder(min(space, _BATCH_BYTES), codec, is_transactional=1))
-            batches[-1].append(**fields)
-        if oversized:
-            batches[-1].close()
+        record = (self._now if timestamp is None or timestamp < 0 else timestamp, key, value, headers or [])
+        if _size(*record[1:]) > space:
+            # Only what would not fit otherwise is compressed, and with the one codec that every client reads.
+            batches.append(RecordBatch(0, GZIP, transactional=True))
+        elif batches and batches[-1].add(*record):
+            return batches[-1]
+        else:
+            batches.append(RecordBatch(min(space, _BATCH_BYTES), transactional=True))
+        batches[-1].add(*record)
         return batches[-1]
 
 

@@ -1,50 +1,37 @@
 """Reads all of a topic's committed records, a stretch at a time."""
 
-import asyncio
 import heapq
 from collections.abc import AsyncIterator, Iterator
 
-from aiokafka import AIOKafkaClient
-
-from stream_matcher.kafka.log import Log, Record
+from stream_matcher.kafka.client import KafkaClient
+from stream_matcher.kafka.log import Log
+from stream_matcher.kafka.records import Record
 
 _RECORDS_A_CHUNK = 2000
 
 
-class _TimedLog(Log):
-    async def first_at(self, milliseconds: int) -> int:
-        """The offset of the first record that is no older, or else the end."""
-        end = await self.stable_end()
-        offset = await (self._offset(milliseconds, self._isolation) if milliseconds > 0 else self.start())
-        return end if offset < 0 else offset
-
-
 class Tail:
-    """Lists of offsets are by partition. A broker silent for `patience` seconds is a `TimeoutError`."""
+    """Lists of offsets are by partition. A broker silent for `timeout` seconds is a `TimeoutError`."""
 
-    def __init__(self, client: AIOKafkaClient, topic: str, partitions: int, patience: float | None) -> None:
+    def __init__(self, client: KafkaClient, topic: str, partitions: int, timeout: float | None) -> None:
         self.positions = [0] * partitions
         """The next offsets to read."""
         self._client = client
         self._topic = topic
-        self._patience = patience
+        self._timeout = timeout
 
     async def starts(self) -> list[int]:
-        async with asyncio.timeout(self._patience):
-            return [await log.start() for log in self._logs()]
+        return [await log.start() for log in self._logs()]
 
     async def ends(self) -> list[int]:
         """Past every record, those of open transactions included."""
-        async with asyncio.timeout(self._patience):
-            return [await log.end() for log in self._logs()]
+        return [await log.end() for log in self._logs()]
 
     async def stable_ends(self) -> list[int]:
-        async with asyncio.timeout(self._patience):
-            return [await log.stable_end() for log in self._logs()]
+        return [await log.stable_end() for log in self._logs()]
 
     async def first_at(self, milliseconds: int) -> list[int]:
-        async with asyncio.timeout(self._patience):
-            return [await log.first_at(milliseconds) for log in self._logs()]
+        return [await log.first_at(milliseconds) for log in self._logs()]
 
     async def advance(self, ends: list[int]) -> AsyncIterator[list[tuple[int, Record]]]:
         async for chunk in self.between(self.positions, ends):
@@ -76,11 +63,13 @@ class Tail:
     async def _fetch(self, log: Log, end: int) -> Iterator[Record] | None:
         """At least one record, or None at the end."""
         while log.position < end:
-            async with asyncio.timeout(self._patience):
-                records = [record for record in await log.read() if record.offset < end]
+            records = [record for record in await log.read() if record.offset < end]
             if records:
                 return iter(records)
         return None
 
-    def _logs(self) -> list[_TimedLog]:
-        return [_TimedLog(self._client, self._topic, partition) for partition in range(len(self.positions))]
+    def _logs(self) -> list[Log]:
+        return [
+            Log(self._client, self._topic, partition, timeout=self._timeout)
+            for partition in range(len(self.positions))
+        ]

@@ -1,128 +1,159 @@
-"""The right to write for one input partition, and the commit of a batch."""
+"""The right to write for one input partition, and the commit of a batch.
+
+Kafka cannot tell which of a producer's transactions a request was meant for. An EndTxn that was given up
+for lost, and arrives after all, commits whatever is open by then, half written. aiokafka's producer
+repeats such a request and carries on, so it is not used here. The rule is:
+
+A request is repeated only if it never left, or if a broker has answered "not now". After anything else
+the writer is spent. The next one's `fence` raises the epoch, and Kafka then refuses every straggler.
+"""
 
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncIterator
+import itertools
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from typing import Any
 
-from aiokafka import AIOKafkaProducer, TopicPartition, errors
-from aiokafka.producer import sender as aiokafka_sender
+from aiokafka import TopicPartition, errors
+from aiokafka.client import CoordinationType
+from aiokafka.protocol.coordination import FindCoordinatorRequest
+from aiokafka.protocol.transaction import (
+    AddOffsetsToTxnRequest,
+    AddPartitionsToTxnRequest,
+    EndTxnRequest,
+    InitProducerIdRequest,
+    TxnOffsetCommitRequest,
+)
 
+from stream_matcher.kafka.appender import Appender
+from stream_matcher.kafka.client import KafkaClient, open_client
+from stream_matcher.kafka.codes import NOT_NOW, raise_for
 from stream_matcher.kafka.connection import Connection
-from stream_matcher.kafka.hangup import hang_up
-from stream_matcher.kafka.log import REQUEST_TIMEOUT_MS
+from stream_matcher.kafka.internals import drop_connections
 from stream_matcher.kafka.outbox import Outbox
 
-# aiokafka retries for ever. Past this the commit is in doubt, and the partition is restored.
+# Past this the commit is in doubt, and the partition is restored.
 COMMIT_SECONDS = 30
-_RETRY_MS = 20
-# A transaction cannot begin until the markers of the last are written, which takes a few milliseconds.
-# aiokafka would wait 20 before it asks again.
-aiokafka_sender.BACKOFF_OVERRIDE = 0.005
-
-Deliveries = dict[asyncio.Future[Any], str]
-"""The topic of each batch that is on its way."""
 
 
 class Writer:
-    def __init__(self, connection: Connection, app_id: str, topic: str, partition: int) -> None:
+    def __init__(self, client: KafkaClient, app_id: str, topic: str, partition: int) -> None:
+        self._client = client
         self._group = app_id
+        self._id = f"{app_id}.{partition}"
         self._input = TopicPartition(topic, partition)
-        self._producer = AIOKafkaProducer(
-            transactional_id=f"{app_id}.{partition}",
-            transaction_timeout_ms=2 * COMMIT_SECONDS * 1000,
-            request_timeout_ms=REQUEST_TIMEOUT_MS,
-            retry_backoff_ms=_RETRY_MS,
-            **connection.client_options(),
-        )
+        self._coordinators: dict[CoordinationType, int] = {}
+        self._usable = False
 
     async def fence(self) -> None:
         """Shut out every earlier owner, and settle the transaction that it left open."""
         async with asyncio.timeout(COMMIT_SECONDS):
-            await self._producer.start()
+            granted = await self._ask(InitProducerIdRequest(self._id, 2 * COMMIT_SECONDS * 1000))
+        self._epoch = granted.producer_id, granted.producer_epoch
+        self._appender = Appender(self._client, *self._epoch, self._id)
+        self._usable = True
 
     async def check_not_fenced(self) -> None:
         """Raises if a later owner has shut this one out. It asks by a transaction that it aborts."""
         async with self._attempt():
-            await self._begin()
-            await self._send_offset(0)
-            await self._producer.abort_transaction()
+            await self._begin([])
+            await self._end(commit=False)
 
     async def commit(self, outbox: Outbox, next_offset: int) -> None:
         """Publish all of a batch or none. After an exception, nobody knows which."""
         async with self._attempt():
-            await self._begin()
-            deliveries = await self._send(outbox)
-            # Not side by side: Kafka turns a batch away while the offset is joining the transaction,
-            # and the retry costs far more than the overlap saves.
-            await self._check(deliveries)
+            await self._begin(outbox.batches)
+            await self._send(outbox)
             await self._send_offset(next_offset)
-            await self._end()
+            await self._end(commit=True)
 
     @asynccontextmanager
     async def _attempt(self) -> AsyncIterator[None]:
-        try:
-            async with asyncio.timeout(COMMIT_SECONDS):
-                yield
-        except (errors.IllegalOperation, AssertionError):
-            # aiokafka meets a refusal in the background, and then complains only of the state it is in.
-            outcome = self._producer._txn_manager._transaction_waiter
-            if outcome and outcome.done() and (cause := outcome.exception()):
-                raise cause from cause.__cause__
-            raise
+        if not self._usable:
+            raise errors.ProducerFenced("an earlier request of this writer is in doubt")
+        self._usable = False
+        await self._client.wait_out_throttle()
+        async with asyncio.timeout(COMMIT_SECONDS):
+            yield
+        self._usable = True
 
-    async def _begin(self) -> None:
-        await self._producer.begin_transaction()
+    async def _begin(self, partitions: Iterable[tuple[str, int]]) -> None:
+        topics = defaultdict(list)
+        for topic, partition in partitions:
+            topics[topic].append(partition)
+        if topics:
+            request = AddPartitionsToTxnRequest(self._id, *self._epoch, [*topics.items()])
+            _check_whole(await self._ask(request), sum(map(len, topics.values())))
+        await self._ask(AddOffsetsToTxnRequest(self._id, *self._epoch, self._group))
 
-    async def _send(self, outbox: Outbox) -> Deliveries:
-        # Every partition's first batch goes first, so that one request adds them all to the transaction.
-        queued = [
-            (place, topic, partition, batch)
-            for (topic, partition), batches in outbox.batches.items()
-            for place, batch in enumerate(batches)
-        ]
-        deliveries = {}
-        for _, topic, partition, batch in sorted(queued, key=lambda each: each[0]):
-            if partition not in await self._producer.partitions_for(topic):
-                await self._producer.client.force_metadata_update()
-            deliveries[await self._producer.send_batch(batch, topic, partition=partition)] = topic
-        return deliveries
+    async def _send(self, outbox: Outbox) -> None:
+        """A request carries at most one batch for each partition."""
+        for turn in range(max(map(len, outbox.batches.values()), default=0)):
+            if turn and self._client.is_throttled:
+                # An open transaction holds up every reader and times out, so a quota's pause is served
+                # after it, in full. Until then the broker would not read these connections.
+                drop_connections(self._client)
+            batches = {where: each[turn] for where, each in outbox.batches.items() if turn < len(each)}
+            await self._appender.append(batches)
 
     async def _send_offset(self, next_offset: int) -> None:
-        try:
-            await self._producer.send_offsets_to_transaction({self._input: next_offset}, self._group)
-        except errors.KafkaError as error:
-            if isinstance(error.__cause__, errors.TopicAuthorizationFailedError):
-                raise errors.TopicAuthorizationFailedError(self._input.topic) from None
-            raise
+        offsets = [(self._input.topic, [(self._input.partition, next_offset, "")])]
+        request = TxnOffsetCommitRequest(self._id, self._group, *self._epoch, offsets)
+        _check_whole(await self._ask(request, CoordinationType.GROUP), 1)
 
-    async def _check(self, deliveries: Deliveries) -> None:
-        """aiokafka would commit even though a batch had been refused."""
-        for delivery, topic in deliveries.items():
+    async def _end(self, *, commit: bool) -> None:
+        await self._ask(EndTxnRequest(self._id, *self._epoch, commit))
+
+    async def _ask(self, request: object, kind: CoordinationType = CoordinationType.TRANSACTION) -> Any:
+        """The coordinator's reply, once it has done all that was asked."""
+        failures = itertools.count()
+        while True:
             try:
-                await delivery
-            except errors.BrokerResponseError as refusal:
-                raise type(refusal)(topic) from None
+                response = await self._client.ask(await self._coordinator(kind), request, coordinator=True)
+                self._check(response)
+                return response
+            except NOT_NOW as error:
+                if not isinstance(error, errors.ConcurrentTransactions):
+                    self._coordinators.pop(kind, None)
+                await self._client.back_off(error, next(failures))
 
-    async def _end(self) -> None:
-        # Give up before aiokafka asks again: the first request could still arrive, and commit a part of
-        # the next transaction. The fence that follows a doubt makes such a straggler harmless.
-        async with asyncio.timeout(REQUEST_TIMEOUT_MS / 1000 - 1):
-            await self._producer.commit_transaction()
+    async def _coordinator(self, kind: CoordinationType) -> int:
+        if kind not in self._coordinators:
+            key = self._group if kind is CoordinationType.GROUP else self._id
+            request = FindCoordinatorRequest(key, kind)
+            found = await self._client.ask(self._client.get_random_node(), request, coordinator=True)
+            self._check(found)
+            self._coordinators[kind] = found.coordinator_id
+        return self._coordinators[kind]
 
-    async def abandon(self) -> None:
-        await hang_up(self._producer)
+    def _check(self, response: Any) -> None:
+        """Raises the reply's error, with the name of what it is about."""
+        if hasattr(response, "error_code"):
+            outcomes = [(response.error_code, self._id)]
+        else:
+            outcomes = [(code, topic) for topic, partitions in response.errors for _, code in partitions]
+        denied = {
+            errors.TransactionalIdAuthorizationFailed.errno: self._id,
+            errors.GroupAuthorizationFailedError.errno: self._group,
+        }
+        # "Not attempted" only points to another partition's error.
+        for code, subject in sorted(outcomes, key=lambda each: each[0] == errors.OperationNotAttempted.errno):
+            raise_for(code, denied.get(code, subject))
+
+
+def _check_whole(response: Any, asked: int) -> None:
+    if sum(len(partitions) for _, partitions in response.errors) < asked:
+        raise errors.KafkaProtocolError("a coordinator's reply leaves out a partition")
 
 
 @asynccontextmanager
 async def fenced_writer(
     connection: Connection, app_id: str, topic: str, partition: int
 ) -> AsyncIterator[Writer]:
-    writer = Writer(connection, app_id, topic, partition)
-    try:
+    async with open_client(connection) as client:
+        writer = Writer(client, app_id, topic, partition)
         await writer.fence()
         yield writer
-    finally:
-        await writer.abandon()

@@ -17,7 +17,7 @@ from pathlib import Path
 from stream_matcher.cli.main import main
 from stream_matcher.policies.greedy import Greedy
 
-COMMIT_STEPS = ("_begin", "_send", "_check", "_send_offset", "_end")
+COMMIT_STEPS = ("_begin", "_send", "_send_offset", "_end")
 SIGNALS = {"die": signal.SIGKILL, "freeze": signal.SIGSTOP}
 
 
@@ -44,16 +44,14 @@ async def spring(step: str) -> None:
             await asyncio.sleep(0.05)
         return
     trap.unlink(missing_ok=True)
-    # Time for what the step has queued to reach the broker.
-    await asyncio.sleep(0.2)
     os.kill(os.getpid(), SIGNALS[action])
 
 
 def after(owner: type, step: str) -> None:
     original = getattr(owner, step)
 
-    async def trapped(*arguments):
-        result = await original(*arguments)
+    async def trapped(*arguments, **options):
+        result = await original(*arguments, **options)
         await spring(step)
         return result
 
@@ -80,12 +78,15 @@ def traps() -> None:
 
 def no_fencing() -> None:
     """Every writer has a transactional id of its own."""
-    from stream_matcher.worker import transaction
+    from stream_matcher.kafka.transaction import Writer
 
-    producer = transaction.AIOKafkaProducer
-    transaction.AIOKafkaProducer = lambda **options: producer(
-        **options | {"transactional_id": uuid.uuid4().hex}
-    )
+    fence = Writer.fence
+
+    async def fence_nobody(writer):
+        writer._id = uuid.uuid4().hex
+        await fence(writer)
+
+    Writer.fence = fence_nobody
 
 
 def no_transaction() -> None:
@@ -98,9 +99,9 @@ def no_transaction() -> None:
         answers = copy.copy(outbox)
         decisions = [where for where in outbox.batches if where[0].endswith(".decisions")]
         answers.batches = {where: outbox.batches.pop(where) for where in decisions}
-        await writer._begin()
-        await writer._check(await writer._send(answers))
-        await writer._end()
+        await writer._begin(answers.batches)
+        await writer._send(answers)
+        await writer._end(commit=True)
         await commit(writer, outbox, next_offset)
 
     Writer.commit = commit_in_two

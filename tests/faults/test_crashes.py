@@ -25,9 +25,7 @@ def test_the_traps_cover_every_step_of_the_commit():
 
 def test_every_policy_outlasts_a_kill_after_each_step_of_a_commit(trap, workers, bidders):
     # The first kill falls in every policy's sample, and the last after it.
-    parts = iter(
-        traffic.split(traffic.every_policy(120), 0.05, 0.1, 0.25, 0.3, 0.5, 0.55, 0.7, 0.75, 0.85, 0.9)
-    )
+    parts = iter(traffic.split(traffic.every_policy(120), 0.05, 0.1, 0.3, 0.35, 0.6, 0.65, 0.85, 0.9))
     for step in rigged.COMMIT_STEPS:
         worker = trap.worker(session_timeout=2)
         bidders.send(next(parts))
@@ -74,7 +72,7 @@ def freeze_past_the_session(trap, bidders, step, *rigs):
 
 @pytest.mark.parametrize(
     "step",
-    ["_begin", *(pytest.param(step, marks=pytest.mark.long) for step in ("_send", "_check", "_send_offset"))],
+    ["_begin", *(pytest.param(step, marks=pytest.mark.long) for step in ("_send", "_send_offset"))],
 )
 def test_a_worker_frozen_past_its_session_publishes_nothing_when_it_wakes(trap, bidders, step):
     zombie, owner = freeze_past_the_session(trap, bidders, step)

@@ -58,7 +58,7 @@ def write_fixture():
         decided = processor.decide(records, start + len(records), tidy=False)
         given += map(json.loads, decided.answers)
         for batch in decided.outbox.batches[TOPICS.journal, 0]:
-            journal += MemoryRecords(bytes(batch._build())).next_batch()
+            journal += MemoryRecords(batch.build(0, 0, 0)).next_batch()
     lines = [{"key": each.key.decode(), "value": base64.b64encode(each.value).decode()} for each in journal]
     lines += [{"answered": event, "answer": answer} for event, answer in zip(before, given, strict=True)]
     later = zip(after, answers(after, processor.engine), strict=True)

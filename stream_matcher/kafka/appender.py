@@ -1,0 +1,80 @@
+"""Appends batches to their partitions under one producer id, numbered so that Kafka stores each once."""
+
+from __future__ import annotations
+
+import asyncio
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+
+from aiokafka import TopicPartition, errors
+from aiokafka.protocol.produce import ProduceRequest
+
+from stream_matcher.kafka.client import REQUEST_TIMEOUT_MS, KafkaClient
+from stream_matcher.kafka.codes import IN_DOUBT, NOT_NOW, raise_for
+from stream_matcher.kafka.records import RecordBatch
+
+_ALL_REPLICAS = -1
+# Sooner than the client gives up, so that a slow replica is told apart from a lost connection.
+_REPLICATION_MS = REQUEST_TIMEOUT_MS - 2000
+_SEQUENCES = 2**31
+
+
+class Appender:
+    def __init__(
+        self, client: KafkaClient, producer_id: int, epoch: int, transactional_id: str | None = None
+    ) -> None:
+        self._producer = producer_id, epoch
+        self._client = client
+        self._transactional_id = transactional_id
+        self._sequences = Counter[TopicPartition]()
+        # Outside a transaction a second copy is harmless, however late: Kafka knows its number.
+        self._worth_repeating = NOT_NOW if transactional_id else NOT_NOW + IN_DOUBT
+
+    async def append(self, batches: Mapping[TopicPartition, RecordBatch]) -> None:
+        """Returns once all are stored. A partition takes one call at a time."""
+        unstored, failures = dict(batches), itertools.count()
+        while unstored:
+            try:
+                await self._append_once(unstored)
+            except self._worth_repeating as error:
+                await self._client.back_off(error, next(failures))
+
+    async def _append_once(self, unstored: dict[TopicPartition, RecordBatch]) -> None:
+        by_leader = defaultdict(list)
+        for partition in unstored:
+            by_leader[await self._client.leader(partition)].append(partition)
+        requests = [self._produce(leader, partitions, unstored) for leader, partitions in by_leader.items()]
+        if len(requests) == 1:
+            failures = await requests[0]
+        else:
+            failures = [failure for some in await asyncio.gather(*requests) for failure in some]
+        if failures:
+            # One doubt outweighs any number of refusals that could be tried again.
+            raise min(failures, key=lambda failure: isinstance(failure, self._worth_repeating))
+
+    async def _produce(
+        self, leader: int, partitions: list[TopicPartition], unstored: dict[TopicPartition, RecordBatch]
+    ) -> list[errors.KafkaError]:
+        """Removes from `unstored` what the leader has stored, and returns why the rest is not."""
+        topics = defaultdict(list)
+        for each in partitions:
+            data = unstored[each].build(*self._producer, self._sequences[each] % _SEQUENCES)
+            topics[each.topic].append((each.partition, data))
+        request = ProduceRequest(self._transactional_id, _ALL_REPLICAS, _REPLICATION_MS, [*topics.items()])
+        try:
+            response = await self._client.ask(leader, request)
+        except errors.KafkaError as error:
+            return [error]
+        codes = {(topic, each[0]): each[1] for topic, answers in response.topics for each in answers}
+        failures = []
+        for each in partitions:
+            # Of a partition that the reply leaves out, as little is known as after a timeout.
+            code = codes.get(each, errors.RequestTimedOutError.errno)
+            try:
+                if code != errors.DuplicateSequenceNumber.errno:
+                    raise_for(code, each.topic)
+                self._sequences[each] += unstored.pop(each).count
+            except errors.KafkaError as error:
+                failures.append(error)
+        return failures

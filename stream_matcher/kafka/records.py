@@ -1,0 +1,109 @@
+"""Records, and the batches in which Kafka carries them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any, Protocol
+
+from aiokafka import errors
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
+from aiokafka.record.memory_records import MemoryRecords
+
+from stream_matcher.kafka.internals import LenientBatches
+
+Headers = list[tuple[str, bytes | None]]
+
+UNCOMPRESSED: int = DefaultRecordBatch.CODEC_NONE
+GZIP: int = DefaultRecordBatch.CODEC_GZIP
+ZSTD: int = DefaultRecordBatch.CODEC_ZSTD
+
+# A compressed batch can hold far more than anyone wants at once.
+_RECORDS_A_STEP = 4000
+
+
+class Record(Protocol):
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+    headers: Headers
+
+
+class RecordBatch:
+    """Records for one partition, which Kafka stores all or none of. The first may be larger than `size`."""
+
+    def __init__(self, size: int, codec: int = UNCOMPRESSED, *, transactional: bool = False) -> None:
+        self.count = 0
+        self._builder = DefaultRecordBatchBuilder(2, codec, transactional, -1, -1, 0, size)
+        self._built: bytes | None = None
+
+    def add(self, timestamp: int, key: bytes | None, value: bytes | None, headers: Headers) -> bool:
+        """False if there is no room."""
+        added = self._builder.append(self.count, timestamp, key, value, headers) is not None
+        self.count += added
+        return added
+
+    def fill(
+        self, timestamp: int, records: Iterator[tuple[bytes | None, bytes | None]]
+    ) -> tuple[bytes | None, bytes | None] | None:
+        """`add` for many keys and values, at a third of the cost. Returns the one that found no room."""
+        append, no_headers, left_over = self._builder.append, Headers(), None
+        count = self.count
+        for key, value in records:
+            if append(count, timestamp, key, value, no_headers) is None:
+                left_over = key, value
+                break
+            count += 1
+        self.count = count
+        return left_over
+
+    def build(self, producer_id: int, epoch: int, sequence: int) -> bytes:
+        """Each later call returns the same bytes, by which Kafka knows a batch that is sent again."""
+        if self._built is None:
+            self._builder.set_producer_state(producer_id, epoch, sequence)
+            self._built = bytes(self._builder.build())
+        return self._built
+
+
+def unpack(
+    data: bytes, position: int, aborted: Sequence[tuple[int, int]]
+) -> Iterator[tuple[list[Record], int]]:
+    """A fetch's records from `position` on, some at a time, each time with the next offset to read.
+
+    `aborted` has the producer id and first offset of each transaction to leave out.
+    """
+    try:
+        for records, position in _unpack(MemoryRecords(data), position, aborted):  # noqa: B020
+            yield records, position
+    except UnicodeDecodeError:
+        # Kafka stores a header whose name is not UTF-8, and the quick reader stops at it.
+        yield from _unpack(LenientBatches(data), position, aborted)
+
+
+def _unpack(
+    batches: Any, position: int, aborted: Sequence[tuple[int, int]]
+) -> Iterator[tuple[list[Record], int]]:
+    to_begin, aborting = sorted(aborted, key=lambda each: -each[1]), set()
+    while batches.has_next():
+        batch = batches.next_batch()
+        if not batch.validate_crc():
+            raise errors.CorruptRecordException
+        while to_begin and batch.producer_id is not None and to_begin[-1][1] <= batch.base_offset:
+            aborting.add(to_begin.pop()[0])
+        if batch.is_control_batch:
+            # Compaction can leave a marker's batch empty.
+            if any(ControlRecord.parse(marker.key) == ABORT_MARKER for marker in batch):
+                aborting.discard(batch.producer_id)
+        elif not (batch.is_transactional and batch.producer_id in aborting):
+            # Not the batch itself: `islice` would ask it for an iterator each time, and that rewinds it.
+            unread = iter(iter(batch).__next__, None)
+            while records := list(islice(unread, _RECORDS_A_STEP)):
+                if records[0].offset < position:
+                    records = [record for record in records if record.offset >= position]
+                if records:
+                    position = records[-1].offset + 1
+                    yield records, position
+        position = max(position, batch.next_offset)
+        yield [], position
