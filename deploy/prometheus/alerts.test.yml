@@ -52,8 +52,29 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, job: ads, partition: "0" }
             exp_annotations:
-              summary: Partition 0 is restoring or out of touch with Kafka.
+              summary: Partition 0 is restoring, out of touch with Kafka, or unable to commit.
               description: Its worker's log names the cause. Bids wait in Kafka meanwhile.
+
+  - name: an open transaction holds up the input, but a run of short ones does not
+    interval: 15s
+    input_series:
+      - series: stream_matcher_input_held_up{job="ads", instance="a", partition="0"}
+        values: 0x8 7x16
+      - series: stream_matcher_committed_offset{job="ads", instance="a", partition="0"}
+        values: 100x24
+      - series: stream_matcher_input_held_up{job="ads", instance="a", partition="1"}
+        values: 7x24
+      - series: stream_matcher_committed_offset{job="ads", instance="a", partition="1"}
+        values: 100+50x24
+    alert_rule_test:
+      - { eval_time: 2m30s, alertname: StreamMatcherInputHeldUp, exp_alerts: [] }
+      - eval_time: 3m
+        alertname: StreamMatcherInputHeldUp
+        exp_alerts:
+          - exp_labels: { severity: critical, job: ads, partition: "0" }
+            exp_annotations:
+              summary: Partition 0 has 7 offsets behind a producer's open transaction.
+              description: No bid there is answered until it ends. kafka-transactions.sh describe-producers names it.
 
   - name: a stuck partition is stalled, but a busy or an idle one is not
     interval: 15s

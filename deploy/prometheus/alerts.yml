@@ -17,7 +17,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: Partition {{ $labels.partition }} is restoring or out of touch with Kafka.
+          summary: Partition {{ $labels.partition }} is restoring, out of touch with Kafka, or unable to commit.
           description: Its worker's log names the cause. Bids wait in Kafka meanwhile.
 
       - alert: StreamMatcherPartitionStalled
@@ -31,6 +31,19 @@ groups:
         annotations:
           summary: Partition {{ $labels.partition }} has events waiting and commits nothing.
           description: Look for a failing transaction or a long solve in its worker's log.
+
+      # A busy transactional producer always holds up a few offsets, but then the committed one moves.
+      - alert: StreamMatcherInputHeldUp
+        expr: |
+          max by (job, partition) (
+            stream_matcher_input_held_up > 0 and changes(stream_matcher_committed_offset[1m]) == 0
+          )
+        for: 30s
+        labels:
+          severity: critical
+        annotations:
+          summary: Partition {{ $labels.partition }} has {{ $value }} offsets behind a producer's open transaction.
+          description: No bid there is answered until it ends. kafka-transactions.sh describe-producers names it.
 
       - alert: StreamMatcherLagHigh
         expr: max by (job, partition) (stream_matcher_consumer_lag) > 10000

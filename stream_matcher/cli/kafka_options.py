@@ -43,16 +43,28 @@ _OPTIONS = (
     _option(
         "security-protocol",
         f"{', '.join(SECURITY_PROTOCOLS)}.  "
-        "[default: SASL_SSL with a SASL flag, SSL with an SSL flag, else PLAINTEXT]",
+        "[default: SASL_SSL with a SASL or OAuth flag, SSL with an SSL flag, else PLAINTEXT]",
         **_choice(SECURITY_PROTOCOLS),
     ),
     _option("ssl-ca-file", "PEM certificates to trust.  [default: the system's]", metavar="FILE"),
     _option("ssl-cert-file", "PEM client certificate, for mutual TLS.", metavar="FILE"),
     _option("ssl-key-file", "PEM client key, unless the certificate file holds it.", metavar="FILE"),
     _option("ssl-key-password", "Password of the client key. Prefer the variable: `ps` shows flags."),
-    _option("sasl-mechanism", f"{', '.join(SASL_MECHANISMS)}.  [default: PLAIN]", **_choice(SASL_MECHANISMS)),
+    _option(
+        "sasl-mechanism",
+        f"{', '.join(SASL_MECHANISMS)}.  [default: OAUTHBEARER with an OAuth flag, else PLAIN]",
+        **_choice(SASL_MECHANISMS),
+    ),
     _option("sasl-username", "SASL username."),
     _option("sasl-password", "SASL password. Prefer the variable: `ps` shows flags."),
+    _option(
+        "oauth-token-url", "For OAUTHBEARER: the server that grants tokens to the client.", metavar="URL"
+    ),
+    _option("oauth-client-id", "The OAuth client.", metavar="ID"),
+    _option("oauth-client-secret", "Its secret. Prefer the variable: `ps` shows flags."),
+    _option("oauth-scope", "The scopes to ask for, with spaces between."),
+    _option("oauth-token-file", "In place of a server: a token that something else renews.", metavar="FILE"),
+    _option("oauth-extensions", "Sent to Kafka with the token.", metavar="NAME=VALUE,..."),
 )
 
 

@@ -18,7 +18,9 @@ _SECONDS = click.FloatRange(min=0, min_open=True, max=1e9)
 @click.command(short_help="Decide the arrivals on Kafka, and serve metrics and the dashboard.")
 @click.option("--partitions", type=_COUNT, default=4, help="For the topics that have to be created.")
 @click.option(
-    "--replication-factor", type=_COUNT, help="For the same.  [default: 3, or every broker if fewer]"
+    "--replication-factor",
+    type=_COUNT,
+    help="For the same.  [default: 3 or the cluster's default if higher; fewer on a smaller cluster]",
 )
 @click.option(
     "--session-timeout",

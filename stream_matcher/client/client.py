@@ -60,6 +60,12 @@ class Client:
         sasl_mechanism: str | None = None,
         sasl_username: str | None = None,
         sasl_password: str | None = None,
+        oauth_token_url: str | None = None,
+        oauth_client_id: str | None = None,
+        oauth_client_secret: str | None = None,
+        oauth_scope: str | None = None,
+        oauth_token_file: str | Path | None = None,
+        oauth_extensions: str | None = None,
     ) -> None:
         self._connection = Connection(
             broker,
@@ -71,6 +77,12 @@ class Client:
             sasl_mechanism=sasl_mechanism,
             sasl_username=sasl_username,
             sasl_password=sasl_password,
+            oauth_token_url=oauth_token_url,
+            oauth_client_id=oauth_client_id,
+            oauth_client_secret=oauth_client_secret,
+            oauth_scope=oauth_scope,
+            oauth_token_file=oauth_token_file,
+            oauth_extensions=oauth_extensions,
         )
         self._topics = Topics.of(app_id, arrivals=arrivals_topic, decisions=decisions_topic)
         self._feed = Feed(self._connection, self._topics.decisions)

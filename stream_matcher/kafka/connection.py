@@ -1,15 +1,21 @@
 """Where Kafka is and how to log in to it."""
 
+from __future__ import annotations
+
 import logging
 import re
 import ssl
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from ipaddress import ip_address
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stream_matcher.kafka.oauth import TokenSource
 
 SECURITY_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
-SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
 DEFAULT_PORT = 9092
 
 _HOST = r"[\w-]{1,63}(?:\.[\w-]{1,63})*\.?"
@@ -36,6 +42,12 @@ class Connection:
     sasl_mechanism: str | None = None
     sasl_username: str | None = None
     sasl_password: str | None = field(default=None, repr=False)
+    oauth_token_url: str | None = None
+    oauth_client_id: str | None = None
+    oauth_client_secret: str | None = field(default=None, repr=False)
+    oauth_scope: str | None = None
+    oauth_token_file: str | Path | None = None
+    oauth_extensions: str | None = None
 
     def __post_init__(self) -> None:
         if not self.addresses:
@@ -61,7 +73,7 @@ class Connection:
 
     @property
     def mechanism(self) -> str:
-        return (self.sasl_mechanism or "PLAIN").upper()
+        return (self.sasl_mechanism or ("OAUTHBEARER" if self._has_oauth_settings else "PLAIN")).upper()
 
     @property
     def uses_tls(self) -> bool:
@@ -78,15 +90,26 @@ class Connection:
         if self.uses_tls:
             options["ssl_context"] = self._ssl_context
         if self.uses_sasl:
+            # Imported here so that the commands which need no broker start without aiokafka.
+            from stream_matcher.kafka.internals import follow_sasl_sessions
+
+            follow_sasl_sessions()
             logging.getLogger("aiokafka.conn").addFilter(_holds_no_credentials)
             options["sasl_mechanism"] = self.mechanism
             options["sasl_plain_username"] = self.sasl_username
             options["sasl_plain_password"] = self.sasl_password
+            options["sasl_oauth_token_provider"] = self._tokens
         return options
 
     @property
     def _has_sasl_settings(self) -> bool:
-        return bool(self.sasl_mechanism or self.sasl_username or self.sasl_password)
+        return bool(
+            self.sasl_mechanism or self.sasl_username or self.sasl_password or self._has_oauth_settings
+        )
+
+    @property
+    def _has_oauth_settings(self) -> bool:
+        return any(getattr(self, each.name) for each in fields(self) if each.name.startswith("oauth_"))
 
     @property
     def _has_tls_settings(self) -> bool:
@@ -99,7 +122,12 @@ class Connection:
             )
         if self.mechanism not in SASL_MECHANISMS:
             raise ValueError(f"the SASL mechanism must be one of {', '.join(SASL_MECHANISMS)}")
-        if self.uses_sasl and not (self.sasl_username and self.sasl_password):
+        if self.mechanism == "OAUTHBEARER":
+            if self.sasl_username or self.sasl_password:
+                raise ValueError("OAUTHBEARER takes no SASL username or password, but a client id and secret")
+        elif self._has_oauth_settings:
+            raise ValueError(f"OAuth settings need the SASL mechanism OAUTHBEARER, not {self.mechanism}")
+        elif self.uses_sasl and not (self.sasl_username and self.sasl_password):
             raise ValueError("SASL needs both a username and a password")
 
     def _check_tls(self) -> None:
@@ -109,6 +137,12 @@ class Connection:
             raise ValueError("a client key needs its certificate file too")
         # Loading the files now reports a bad one at once, not as a broker that cannot be reached.
         self.client_options()
+
+    @cached_property
+    def _tokens(self) -> TokenSource | None:
+        from stream_matcher.kafka.oauth_settings import token_source
+
+        return token_source(self) if self.mechanism == "OAUTHBEARER" else None
 
     @cached_property
     def _ssl_context(self) -> ssl.SSLContext:
@@ -134,6 +168,18 @@ class Connection:
                     "and an encrypted key needs its password"
                 ) from None
         return context
+
+
+def is_loopback(host: str) -> bool:
+    """By its spelling alone: what another name resolves to can change.
+
+    >>> [is_loopback(host) for host in ("localhost", "::1", "0.0.0.0", "127.0.0.1.example.com")]
+    [True, True, False, False]
+    """
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower().removesuffix(".") == "localhost"
 
 
 def _parse_address(address: str) -> tuple[str, int]:

@@ -11,6 +11,7 @@ import aiokafka
 from aiokafka import errors
 
 from stream_matcher.kafka.connection import Connection
+from stream_matcher.kafka.oauth import TokenError
 
 
 class KafkaFailure(Exception):
@@ -60,6 +61,8 @@ def explain(error: BaseException, connection: Connection) -> KafkaFailure:
     for cause in causes:
         if isinstance(cause, KafkaFailure):
             return cause
+        if isinstance(cause, TokenError):
+            return KafkaFailure(cause.line, retriable=cause.retriable)
         if refusal := _refusal(cause, connection):
             return KafkaFailure(refusal, retriable=False)
     if any(isinstance(cause, errors.ProducerFenced | errors.InvalidProducerEpoch) for cause in causes):

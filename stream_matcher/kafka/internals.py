@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import math
+import time
+from collections.abc import Awaitable
 from typing import Any
 
-from aiokafka import AIOKafkaClient, AIOKafkaConsumer, errors
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer, conn, errors
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.protocol.admin import SaslAuthenticateRequest
 from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import _MemoryRecordsPy
+
+from stream_matcher.kafka.oauth import TokenSource
 
 
 async def is_current_member(consumer: AIOKafkaConsumer) -> bool:
@@ -21,6 +27,41 @@ async def is_current_member(consumer: AIOKafkaConsumer) -> bool:
 async def ask_any_broker(admin: AIOKafkaAdminClient, request: object) -> Any:
     """For a request that the admin client has no method for, or none with the options needed."""
     return await admin._send_request(request)
+
+
+class _SessionConnection(conn.AIOKafkaConnection):  # type: ignore[misc]
+    """Reads the two parts of the broker's reply to a login that aiokafka passes over."""
+
+    _replace_at = math.inf
+
+    def send(self, request: object, expect_response: bool = True) -> Any:
+        reply = super().send(request, expect_response)
+        return self._read_login(reply) if isinstance(request, SaslAuthenticateRequest) else reply
+
+    async def _read_login(self, awaited: Awaitable[Any]) -> Any:
+        reply, tokens = await awaited, self._sasl_oauth_token_provider
+        if isinstance(tokens, TokenSource):
+            # A bad token gets no error code, only a challenge (RFC 7628), and then a closed connection.
+            if reply.error_code or reply.sasl_auth_bytes:
+                raise tokens.refused()
+            tokens.accepted()
+        if lifetime_ms := getattr(reply, "session_lifetime_ms", 0):
+            self._replace_at = time.monotonic() + 0.75 * lifetime_ms / 1000
+        return reply
+
+    def connected(self) -> bool:
+        """The client asks before each request, and connects anew if not."""
+        if time.monotonic() >= self._replace_at and not self._requests:
+            self.close(conn.CloseReason.IDLE_DROP)
+        return bool(super().connected())
+
+
+def follow_sasl_sessions() -> None:
+    """Have each connection replaced between two requests, shortly before its login expires.
+
+    Kafka would otherwise cut it at the first request after that, which may be a commit.
+    """
+    conn.AIOKafkaConnection = _SessionConnection
 
 
 def drop_connections(client: AIOKafkaClient) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import astuple, dataclass
 
 import msgspec
@@ -9,12 +10,14 @@ from aiokafka import AIOKafkaClient, AIOKafkaProducer
 
 from stream_matcher.engine.journal import JournalError
 from stream_matcher.events.limits import MAX_RECORD_BYTES
-from stream_matcher.kafka.admin import Admin, open_admin
+from stream_matcher.kafka.admin import SAFE_REPLICAS, Admin, open_admin
 from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, PIN_KEY, Pin, read_pin
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.errors import KafkaFailure
 from stream_matcher.kafka.log import Log, open_client
 from stream_matcher.kafka.topics import Topics
+
+logger = logging.getLogger(__name__)
 
 DEFAULT_PARTITIONS = 4
 _KAFKA_RECORD_BYTES = 1024 * 1024
@@ -53,10 +56,14 @@ async def prepare(connection: Connection, topics: Topics, partitions: int, repli
         dead_letter_partitions = await admin.ensure(topics.dead_letters, partitions, _EVENTS, replicas)
         await admin.ensure(topics.journal, partitions, _JOURNAL, replicas)
         record_bytes = {}
+        risks: dict[str, list[str]] = {}
         for topic in astuple(topics):
             settings = await admin.settings(topic)
             _check_cleanup(topics, topic, settings)
             record_bytes[topic] = int(settings.get("max.message.bytes", _KAFKA_RECORD_BYTES))
+            if topic != topics.dead_letters:
+                for risk in _risks(min(await admin.replicas(topic) or [0]), settings):
+                    risks.setdefault(risk, []).append(topic)
         await admin.widen(topics.journal, partitions)
         # Answers are looked for first: a worker that starts beside this one pins before it answers.
         answered = any(
@@ -73,6 +80,8 @@ async def prepare(connection: Connection, topics: Topics, partitions: int, repli
             pin = await _find_pin(client, topics) or pin
     _check_width(topics.arrivals, partitions, pin.partitions)
     _check_width(topics.decisions, decision_partitions, pin.decision_partitions)
+    for risk, at_risk in risks.items():
+        logger.warning("At risk: %s: %s", ", ".join(at_risk), risk)
     return Layout(topics, pin, dead_letter_partitions, record_bytes)
 
 
@@ -115,6 +124,24 @@ async def _find_pin(client: AIOKafkaClient, topics: Topics) -> Pin | None:
                 except JournalError as error:
                     raise journal_failure(topics.journal, 0, error) from None
     return None
+
+
+def _risks(replicas: int, settings: dict[str, str]) -> list[str]:
+    """The ways in which a topic could lose what was committed to it."""
+    loss = "can lose committed records, and so answers and sales"
+    if replicas == 1:
+        return [f"1 replica, so the loss of a broker's disk {loss}. Production needs {SAFE_REPLICAS}"]
+    risks = []
+    if replicas < SAFE_REPLICAS:
+        risks.append(
+            f"{replicas} replicas, so with one broker away, sales either stop or rest on one disk. "
+            f"Reassign the partitions to {SAFE_REPLICAS}"
+        )
+    if settings.get("min.insync.replicas") == "1":
+        risks.append(f"min.insync.replicas=1, so the loss of one broker {loss}. Set it to 2")
+    if settings.get("unclean.leader.election.enable") == "true":
+        risks.append(f"unclean.leader.election.enable=true, so an election {loss}. Set it to false")
+    return risks
 
 
 def _check_cleanup(topics: Topics, topic: str, settings: dict[str, str]) -> None:

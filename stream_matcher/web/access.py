@@ -12,28 +12,16 @@ import hmac
 import time
 from dataclasses import dataclass, field
 from http import HTTPStatus
-from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from aiohttp import web
 
+from stream_matcher.kafka.connection import is_loopback
 from stream_matcher.web.replies import Refused
 
 _COOKIE = "stream-matcher-session"
 _SESSION_SECONDS = 12 * 3600
 _SET_A_TOKEN = "set STREAM_MATCHER_WEB_TOKEN (or --web-token) to the same secret on every worker"
-
-
-def is_loopback(host: str) -> bool:
-    """By its spelling alone: what another name resolves to can change.
-
-    >>> [is_loopback(host) for host in ("localhost", "::1", "0.0.0.0", "127.0.0.1.example.com")]
-    [True, True, False, False]
-    """
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host.lower().removesuffix(".") == "localhost"
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from stream_matcher.web.access import Access, is_loopback
+from stream_matcher.kafka.connection import is_loopback
+from stream_matcher.web.access import Access
 from stream_matcher.web.api import Api
 from stream_matcher.web.fleet import Fleet
 from stream_matcher.web.pages import Pages

@@ -16,9 +16,9 @@ class Trap:
         self._workers = workers
         self._file = file
 
-    def worker(self, *rigs: str, **options) -> Worker:
+    def worker(self, *rigs: str, env: dict[str, str] | None = None, **options) -> Worker:
         command = rigged.command("traps", *rigs)
-        return self._workers.start(command=command, env={"TRAP": str(self._file)}, **options)
+        return self._workers.start(command=command, env={"TRAP": str(self._file), **(env or {})}, **options)
 
     def set(self, action: str, step: str) -> None:
         draft = self._file.with_suffix(".draft")

@@ -1,5 +1,6 @@
 """Certificates, users and listeners of a secured test cluster."""
 
+import ssl
 from pathlib import Path
 
 import trustme
@@ -43,6 +44,12 @@ class Security:
     def address(self, listener: str) -> str:
         return f"127.0.0.1:{self._ports[listener]}"
 
+    def server_context(self) -> ssl.SSLContext:
+        """For another server on loopback, with the broker's certificate."""
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(self._keystore)
+        return context
+
     def format_arguments(self) -> list[str]:
         return [
             f"--add-scram={mechanism}=[name={user},password={password}]"
@@ -62,12 +69,15 @@ class Security:
             "ssl.truststore.type": "PEM",
             "ssl.truststore.location": str(self.ca_file),
             "listener.name.mtls.ssl.client.auth": "required",
-            "sasl.enabled.mechanisms": ",".join(("PLAIN", *SCRAM)),
+            "sasl.enabled.mechanisms": ",".join(("PLAIN", "OAUTHBEARER", *SCRAM)),
         }
         for listener in ("sasl", "sasltls"):
             prefix = f"listener.name.{listener}"
             settings[f"{prefix}.plain.sasl.jaas.config"] = (
                 f"{module}.plain.PlainLoginModule required {users};"
+            )
+            settings[f"{prefix}.oauthbearer.sasl.jaas.config"] = (
+                f'{module}.oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="admin";'
             )
             for mechanism in SCRAM:
                 login = f"{module}.scram.ScramLoginModule required;"

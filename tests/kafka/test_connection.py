@@ -25,7 +25,7 @@ def test_addresses_are_read_as_people_write_them(broker, servers):
 
 
 @pytest.mark.parametrize(
-    ("settings", "complaint"),
+    ("settings", "message"),
     [
         ({"broker": " "}, "address is empty"),
         ({"broker": "kafka:port"}, "not a broker address"),
@@ -43,8 +43,8 @@ def test_addresses_are_read_as_people_write_them(broker, servers):
         ({"ssl_ca_file": __file__}, "holds no PEM certificate"),
     ],
 )
-def test_bad_settings_are_refused_at_once_and_without_the_password(settings, complaint):
-    with pytest.raises(ValueError, match=complaint) as refusal:
+def test_bad_settings_are_refused_at_once_and_without_the_password(settings, message):
+    with pytest.raises(ValueError, match=message) as refusal:
         Connection(**settings)
     assert "hunter2" not in str(refusal.value)
 
