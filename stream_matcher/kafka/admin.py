@@ -12,10 +12,10 @@ from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.protocol.metadata import MetadataRequest
 
+from stream_matcher.kafka.client import REQUEST_TIMEOUT_MS
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.errors import KafkaFailure
 from stream_matcher.kafka.internals import ask_any_broker
-from stream_matcher.kafka.log import REQUEST_TIMEOUT_MS
 
 logger = logging.getLogger(__name__)
 

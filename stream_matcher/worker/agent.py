@@ -18,9 +18,10 @@ from mode import CrashingSupervisor
 
 from stream_matcher.engine.instance import Instance
 from stream_matcher.kafka.admin import open_admin
+from stream_matcher.kafka.client import KafkaClient, open_client
 from stream_matcher.kafka.errors import KafkaFailure
 from stream_matcher.kafka.layout import Layout
-from stream_matcher.kafka.log import Client, Log, open_client
+from stream_matcher.kafka.log import Log
 from stream_matcher.kafka.outbox import Outbox
 from stream_matcher.kafka.transaction import Writer, fenced_writer
 from stream_matcher.worker.batch_processor import BatchProcessor, Decided
@@ -110,7 +111,7 @@ class PartitionAgent(faust.Agent):
                     self._processor = self._fetcher = None
                     self.progress.dropped()
 
-    async def _restore(self, writer: Writer, client: Client) -> BatchProcessor:
+    async def _restore(self, writer: Writer, client: KafkaClient) -> BatchProcessor:
         committed = await self.app.membership.committed(self.partition)
         try:
             processor = await restore(client, self.app.settings, self._layout, self.partition, committed)

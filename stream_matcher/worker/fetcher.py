@@ -13,7 +13,8 @@ from typing import Any
 
 import faust
 
-from stream_matcher.kafka.log import Log, Record
+from stream_matcher.kafka.log import Log
+from stream_matcher.kafka.records import Record
 from stream_matcher.worker.retry import end_tasks
 
 _MOST_RECORDS = 8000

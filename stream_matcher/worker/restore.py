@@ -21,9 +21,11 @@ from stream_matcher.kafka.checkpoint import (
     read_checkpoint,
     read_entry_key,
 )
+from stream_matcher.kafka.client import KafkaClient
 from stream_matcher.kafka.errors import KafkaFailure
 from stream_matcher.kafka.layout import Layout, journal_failure
-from stream_matcher.kafka.log import Client, Log, Record
+from stream_matcher.kafka.log import Log
+from stream_matcher.kafka.records import Record
 from stream_matcher.worker.batch_processor import BatchProcessor
 from stream_matcher.worker.settings import Settings
 
@@ -31,7 +33,7 @@ logger = logging.getLogger(__name__)
 
 
 async def restore(
-    client: Client, settings: Settings, layout: Layout, partition: int, committed: int | None
+    client: KafkaClient, settings: Settings, layout: Layout, partition: int, committed: int | None
 ) -> BatchProcessor:
     """Call after fencing. The processor's checkpoint then holds the offset to go on from."""
     topics = settings.topics
@@ -95,7 +97,7 @@ class JournalReading:
         return processor
 
 
-async def _last_to_read(client: Client, journal: Log, topic: str, partition: int) -> int:
+async def _last_to_read(client: KafkaClient, journal: Log, topic: str, partition: int) -> int:
     """Fencing has settled our own transactions, but a stranger's open one hides all that follows it.
 
     That is worth waiting for only if one of ours does follow, and each of ours has a checkpoint.
