@@ -11,7 +11,7 @@ from aiokafka import TopicPartition, errors
 from aiokafka.protocol.produce import ProduceRequest
 
 from stream_matcher.kafka.client import REQUEST_TIMEOUT_MS, KafkaClient
-from stream_matcher.kafka.codes import IN_DOUBT, NOT_NOW, raise_for
+from stream_matcher.kafka.codes import NOT_NOW, raise_for
 from stream_matcher.kafka.records import RecordBatch
 
 _ALL_REPLICAS = -1
@@ -28,16 +28,14 @@ class Appender:
         self._client = client
         self._transactional_id = transactional_id
         self._sequences = Counter[TopicPartition]()
-        # Outside a transaction a second copy is harmless, however late: Kafka knows its number.
-        self._worth_repeating = NOT_NOW if transactional_id else NOT_NOW + IN_DOUBT
 
     async def append(self, batches: Mapping[TopicPartition, RecordBatch]) -> None:
-        """Returns once all are stored. A partition takes one call at a time."""
+        """Returns once all are stored. It tries again after "not now", and never after a doubt."""
         unstored, failures = dict(batches), itertools.count()
         while unstored:
             try:
                 await self._append_once(unstored)
-            except self._worth_repeating as error:
+            except NOT_NOW as error:
                 await self._client.back_off(error, next(failures))
 
     async def _append_once(self, unstored: dict[TopicPartition, RecordBatch]) -> None:
@@ -51,7 +49,7 @@ class Appender:
             failures = [failure for some in await asyncio.gather(*requests) for failure in some]
         if failures:
             # One doubt outweighs any number of refusals that could be tried again.
-            raise min(failures, key=lambda failure: isinstance(failure, self._worth_repeating))
+            raise min(failures, key=lambda failure: isinstance(failure, NOT_NOW))
 
     async def _produce(
         self, leader: int, partitions: list[TopicPartition], unstored: dict[TopicPartition, RecordBatch]

@@ -54,9 +54,12 @@ class KafkaClient(AIOKafkaClient):  # type: ignore[misc]
                 logger.warning("Kafka asks for a pause of %.0f s: this client is over its quota", seconds)
         return response
 
-    async def wait_out_throttle(self) -> None:
-        while (seconds := self._throttled_until - time.monotonic()) > 0:
-            await asyncio.sleep(seconds)
+    async def wait_out_throttle(self) -> float:
+        """Returns the seconds that it took."""
+        started = time.monotonic()
+        while self.is_throttled:
+            await asyncio.sleep(self._throttled_until - time.monotonic())
+        return time.monotonic() - started
 
     async def back_off(self, error: errors.KafkaError, failures: int) -> None:
         """Before another try. `failures` counts the earlier ones."""

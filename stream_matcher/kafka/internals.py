@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import math
 import time
 from collections.abc import Awaitable
@@ -70,6 +71,12 @@ def drop_connections(client: AIOKafkaClient) -> None:
         if connection._writer is not None:
             connection._writer.transport.abort()
             connection.close()
+
+
+async def stop_consumer(consumer: AIOKafkaConsumer) -> None:
+    """Its `stop` can let the cancellation of its inner tasks escape, and then leaves its connections open."""
+    await asyncio.wait([asyncio.create_task(consumer.stop())])
+    await consumer._client.close()
 
 
 class LenientBatches(_MemoryRecordsPy):  # type: ignore[misc]

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import repeat
 
 from aiokafka import TopicPartition
 from aiokafka.codec import gzip_encode
 
 from stream_matcher.engine.answers import Refusal
+from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
+from stream_matcher.kafka.headers import TRACE_HEADERS, any_headers, carried, copied, forwarding
 from stream_matcher.kafka.layout import Layout
-from stream_matcher.kafka.records import GZIP, Headers, Record, RecordBatch
+from stream_matcher.kafka.records import GZIP, Headers, Outgoing, Record, RecordBatch, size_of
 
 _BATCH_BYTES = 900 * 1024
+# Kafka never serves a batch that is more than ten seconds of its reader's quota, and a restore must finish.
+_JOURNAL_BATCH_BYTES = DEFAULT_ENTRY_BYTES
 _FRAMING_BYTES = 256
-# A record's key and its sender's own headers travel with a dead letter only up to this size.
-_MOST_EXTRAS_BYTES = 16 * 1024
+# A record's key, and its sender's own headers, each travel on only up to this size.
+_MOST_EXTRA_BYTES = 8 * 1024
 
 
 def room(layout: Layout, topic: str) -> int:
@@ -24,17 +29,26 @@ def room(layout: Layout, topic: str) -> int:
 
 
 class Outbox:
-    def __init__(self, layout: Layout, partition: int) -> None:
+    def __init__(self, layout: Layout, partition: int, copy_headers: Iterable[str] = ()) -> None:
+        """`copy_headers` go from a record to its answer, beside the trace headers."""
         self.batches: dict[TopicPartition, list[RecordBatch]] = {}
         self._layout = layout
         self._topics = layout.topics
         self._partition = partition
+        self._copied = {*TRACE_HEADERS, *copy_headers}
         self._now = time.time_ns() // 1_000_000
 
-    def answers(self, keys: Sequence[bytes | None], answers: Sequence[bytes]) -> None:
+    def answers(
+        self, keys: Sequence[bytes | None], answers: Sequence[bytes], records: Sequence[Record] = ()
+    ) -> None:
+        """`records` are those that were answered, in the same order."""
         topic, partition = self._topics.decisions, self._partition % self._layout.pin.decision_partitions
-        waiting: Iterator[tuple[bytes | None, bytes | None]] = zip(keys, answers, strict=True)
-        first = next(waiting, None)
+        headers: Iterable[Headers] = repeat([], len(answers))
+        if any_headers(records):
+            space = self._room_for_extras(topic)
+            headers = [copied(record, self._copied, space) for record in records]
+        waiting = zip(keys, answers, headers, strict=True)
+        first: Outgoing | None = next(waiting, None)
         while first is not None:
             first = self._add(topic, partition, *first).fill(self._now, waiting)
 
@@ -48,18 +62,20 @@ class Outbox:
     def forward(self, record: Record, key: bytes, home: int) -> bool:
         """False if the copy is more than the topic takes."""
         topic, value = self._topics.arrivals, record.value or b""
-        headers = [*_own_headers(record), ("forwarded-from", b"%d:%d" % (self._partition, record.offset))]
-        space = room(self._layout, topic) - _size(key, None, headers)
+        own = carried(record, self._copied, self._room_for_extras(topic))
+        headers = [*own, *forwarding(record, self._partition)]
+        space = room(self._layout, topic) - size_of(key, None, headers)
         if len(value) > space and len(gzip_encode(value)) > space - _FRAMING_BYTES:
             return False
-        self._add(topic, home, key, value, headers, record.timestamp)
+        self._add(topic, home, key, value, headers)
         return True
 
     def dead_letter(self, record: Record, refusal: Refusal) -> None:
         """The original bytes, in numbered parts if they are more than the topic takes."""
-        topic, key, value = self._topics.dead_letters, short_key(record), record.value
+        topic, value = self._topics.dead_letters, record.value
+        key = record.key and record.key[: self._room_for_extras(topic)]
         headers: Headers = [
-            *_own_headers(record),
+            *carried(record, self._copied, self._room_for_extras(topic)),
             ("code", refusal.code.encode()),
             ("message", refusal.message.encode()),
             ("topic", self._topics.arrivals.encode()),
@@ -67,7 +83,7 @@ class Outbox:
             ("offset", b"%d" % record.offset),
         ]
         partition = self._partition % self._layout.dead_letter_partitions
-        step = max(_FRAMING_BYTES, room(self._layout, topic) - _size(key, None, headers) - _FRAMING_BYTES)
+        step = max(_FRAMING_BYTES, room(self._layout, topic) - size_of(key, None, headers) - _FRAMING_BYTES)
         if value is None or len(value) <= step:
             self._add(topic, partition, key, value, headers)
             return
@@ -76,6 +92,9 @@ class Outbox:
             part = ("part", b"%d/%d" % (number, len(starts)))
             self._add(topic, partition, key, value[start : start + step], [*headers, part])
 
+    def _room_for_extras(self, topic: str) -> int:
+        return min(_MOST_EXTRA_BYTES, room(self._layout, topic) // 4)
+
     def _add(
         self,
         topic: str,
@@ -83,31 +102,21 @@ class Outbox:
         key: bytes | None,
         value: bytes | None,
         headers: Headers | None = None,
-        timestamp: int | None = None,
     ) -> RecordBatch:
         """Returns the batch that it went into."""
         batches = self.batches.setdefault(TopicPartition(topic, partition), [])
-        space = room(self._layout, topic)
-        record = (self._now if timestamp is None or timestamp < 0 else timestamp, key, value, headers or [])
-        if _size(*record[1:]) > space:
+        record, space = (key, value, headers or []), room(self._layout, topic)
+        if size_of(*record) > space:
             # Only what would not fit otherwise is compressed, and with the one codec that every client reads.
             batches.append(RecordBatch(0, GZIP, transactional=True))
-        elif batches and batches[-1].add(*record):
+        elif batches and batches[-1].fill(self._now, [record]) is None:
             return batches[-1]
         else:
-            batches.append(RecordBatch(min(space, _BATCH_BYTES), transactional=True))
-        batches[-1].add(*record)
+            most = _JOURNAL_BATCH_BYTES if topic == self._topics.journal else _BATCH_BYTES
+            batches.append(RecordBatch(min(space, most), transactional=True))
+        batches[-1].fill(self._now, [record])
         return batches[-1]
 
 
 def short_key(record: Record) -> bytes | None:
-    return record.key and record.key[: _MOST_EXTRAS_BYTES // 2]
-
-
-def _own_headers(record: Record) -> Headers:
-    return record.headers if _size(None, None, record.headers) < _MOST_EXTRAS_BYTES // 2 else []
-
-
-def _size(key: bytes | None, value: bytes | None, headers: Headers) -> int:
-    framed = sum(len(name.encode()) + len(content or b"") + 10 for name, content in headers)
-    return len(key or b"") + len(value or b"") + framed
+    return record.key and record.key[:_MOST_EXTRA_BYTES]

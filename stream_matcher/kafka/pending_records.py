@@ -5,9 +5,8 @@ from array import array
 import msgspec
 
 from stream_matcher.events.plain import Event, Invalid, PlainArrival
-from stream_matcher.kafka.log import Record
-
-_FORWARDED_FROM = "forwarded-from"
+from stream_matcher.kafka.headers import FORWARDED_FROM, place_of
+from stream_matcher.kafka.records import Record
 
 
 class Forwards:
@@ -27,15 +26,11 @@ class Forwards:
 
     def saw(self, record: Record) -> None:
         """Any record, in case it is a copy."""
-        if record.headers and (place := dict(record.headers).get(_FORWARDED_FROM)):
+        if record.headers and (place := dict(record.headers).get(FORWARDED_FROM)):
             if place in self.owed:
                 self.owed.remove(place)
             else:
                 self._copied.add(place)
-
-
-def place_of(partition: int, record: Record) -> bytes:
-    return b"%d:%d" % (partition, record.offset)
 
 
 class _Answer(msgspec.Struct, gc=False):

@@ -15,19 +15,21 @@ from functools import lru_cache
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.plain import Event, Invalid, PlainOpen
 from stream_matcher.kafka.admin import open_admin
+from stream_matcher.kafka.client import open_client
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.diagnosis import diagnosed
 from stream_matcher.kafka.errors import KafkaFailure
+from stream_matcher.kafka.headers import place_of, sent_at
 from stream_matcher.kafka.layout import pinned_partitions
-from stream_matcher.kafka.log import Record, open_client
-from stream_matcher.kafka.pending_records import Forwards, Unanswered, place_of
+from stream_matcher.kafka.pending_records import Forwards, Unanswered
+from stream_matcher.kafka.records import Record
 from stream_matcher.kafka.tail import Tail
 from stream_matcher.kafka.topics import Topics, home_partition
 
 Offsets = int | dict[int, int]
 """One for every partition, or by partition."""
 
-_PATIENCE_SECONDS = 60.0
+_TIMEOUT_SECONDS = 60.0
 _POLL_SECONDS = 0.1
 # How far a producer's clock may be ahead of a worker's, when answers are looked for by time.
 _CLOCK_SKEW_MS = 3_600_000
@@ -80,13 +82,13 @@ class Recorder:
 
     async def record(self, connection: Connection, topics: Topics) -> AsyncGenerator[Chunk]:
         """The first chunk is empty: it says that the topics can be read."""
-        patience = None if self._following else _PATIENCE_SECONDS
+        timeout = None if self._following else _TIMEOUT_SECONDS
         async with diagnosed(connection), open_client(connection) as client:
             partitions = await _partitions(connection, topics.arrivals)
-            self._arrivals = Tail(client, topics.arrivals, partitions, patience)
+            self._arrivals = Tail(client, topics.arrivals, partitions, timeout)
             if self._selection.decisions:
                 self._answers = Tail(
-                    client, topics.decisions, await _partitions(connection, topics.decisions), patience
+                    client, topics.decisions, await _partitions(connection, topics.decisions), timeout
                 )
             pinned = await pinned_partitions(connection, topics)
             self._homes = pinned or partitions
@@ -170,7 +172,7 @@ class Recorder:
 
     def _sort(self, partition: int, record: Record, chunk: Chunk) -> None:
         self._forwards.saw(record)
-        if record.timestamp >= self._until:
+        if sent_at(record) >= self._until:
             self._stops[partition] = min(self._stops[partition], record.offset)
         if record.offset >= self._stops[partition]:
             return

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, Protocol
 
@@ -14,6 +14,8 @@ from aiokafka.record.memory_records import MemoryRecords
 from stream_matcher.kafka.internals import LenientBatches
 
 Headers = list[tuple[str, bytes | None]]
+Outgoing = tuple[bytes | None, bytes | None, Headers]
+"""The key, value and headers of a record to be written."""
 
 UNCOMPRESSED: int = DefaultRecordBatch.CODEC_NONE
 GZIP: int = DefaultRecordBatch.CODEC_GZIP
@@ -39,21 +41,12 @@ class RecordBatch:
         self._builder = DefaultRecordBatchBuilder(2, codec, transactional, -1, -1, 0, size)
         self._built: bytes | None = None
 
-    def add(self, timestamp: int, key: bytes | None, value: bytes | None, headers: Headers) -> bool:
-        """False if there is no room."""
-        added = self._builder.append(self.count, timestamp, key, value, headers) is not None
-        self.count += added
-        return added
-
-    def fill(
-        self, timestamp: int, records: Iterator[tuple[bytes | None, bytes | None]]
-    ) -> tuple[bytes | None, bytes | None] | None:
-        """`add` for many keys and values, at a third of the cost. Returns the one that found no room."""
-        append, no_headers, left_over = self._builder.append, Headers(), None
-        count = self.count
-        for key, value in records:
-            if append(count, timestamp, key, value, no_headers) is None:
-                left_over = key, value
+    def fill(self, timestamp: int, records: Iterable[Outgoing]) -> Outgoing | None:
+        """Add records until one finds no room, and return that one."""
+        append, count, left_over = self._builder.append, self.count, None
+        for key, value, headers in records:
+            if append(count, timestamp, key, value, headers) is None:
+                left_over = key, value, headers
                 break
             count += 1
         self.count = count
@@ -65,6 +58,11 @@ class RecordBatch:
             self._builder.set_producer_state(producer_id, epoch, sequence)
             self._built = bytes(self._builder.build())
         return self._built
+
+
+def size_of(key: bytes | None, value: bytes | None, headers: Headers) -> int:
+    framed = sum(len(name.encode()) + len(content or b"") + 10 for name, content in headers)
+    return len(key or b"") + len(value or b"") + framed
 
 
 def unpack(

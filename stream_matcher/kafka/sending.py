@@ -3,28 +3,26 @@
 import asyncio
 import codecs
 import json
-import time
 from collections import defaultdict
 from collections.abc import Coroutine, Iterable
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from functools import lru_cache
 from typing import Any, Self
 
 import msgspec
-from aiokafka import AIOKafkaProducer, errors
+from aiokafka import errors
 
 from stream_matcher.kafka.admin import open_admin
+from stream_matcher.kafka.client import open_client
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.diagnosis import check_connection, diagnose
 from stream_matcher.kafka.errors import CLIENT_ERRORS
-from stream_matcher.kafka.hangup import hang_up
 from stream_matcher.kafka.layout import DEFAULT_PARTITIONS, ensure_arrivals, pinned_partitions
-from stream_matcher.kafka.log import REQUEST_TIMEOUT_MS
+from stream_matcher.kafka.producer import Producer
+from stream_matcher.kafka.records import ZSTD, Headers, Outgoing
 from stream_matcher.kafka.topics import Topics, home_partition
 
-# aiokafka's idempotent producer retries for ever.
-PATIENCE_SECONDS = 60.0
-_STOP_SECONDS = 2
+TIMEOUT_SECONDS = 60.0
 _BATCH_BYTES = 512 * 1024
 _home = lru_cache(maxsize=100_000)(home_partition)
 _members = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
@@ -38,11 +36,11 @@ class Sender:
         self._topics = topics
         self._partitions = partitions or DEFAULT_PARTITIONS
         self._runner = asyncio.Runner()
-        self._producer: AIOKafkaProducer = None
+        self._cleanup = AsyncExitStack()
 
     def __enter__(self) -> Self:
         try:
-            self._run(self._start())
+            self._run(asyncio.wait_for(self._start(), TIMEOUT_SECONDS))
         except BaseException:
             self.__exit__()
             raise
@@ -50,22 +48,22 @@ class Sender:
 
     def __exit__(self, *_: object) -> None:
         with self._runner, suppress(*CLIENT_ERRORS):
-            if self._producer is not None:
-                self._runner.run(asyncio.wait_for(hang_up(self._producer), _STOP_SECONDS))
+            self._runner.run(self._cleanup.aclose())
 
     def send(self, records: Iterable[tuple[str | None, bytes | None]]) -> None:
         """Takes each value with its instance, and returns once the broker has stored them all."""
-        by_partition: defaultdict[int, list[tuple[bytes | None, bytes | None]]] = defaultdict(list)
+        by_partition: defaultdict[int, list[Outgoing]] = defaultdict(list)
+        no_headers = Headers()
         for instance, value in records:
             if instance is None:
-                by_partition[0].append((None, value))
+                by_partition[0].append((None, value, no_headers))
             else:
-                by_partition[_home(instance, self._partitions)].append((instance.encode(), value))
+                by_partition[_home(instance, self._partitions)].append((instance.encode(), value, no_headers))
         self._run(self._send(by_partition))
 
     def _run(self, work: Coroutine[Any, Any, None]) -> None:
         try:
-            self._runner.run(asyncio.wait_for(work, PATIENCE_SECONDS))
+            self._runner.run(work)
         except CLIENT_ERRORS as error:
             raise self._runner.run(diagnose(error, self._connection)) from error
 
@@ -77,31 +75,15 @@ class Sender:
         with suppress(errors.TopicAuthorizationFailedError):
             pinned = await pinned_partitions(self._connection, self._topics)
             self._partitions = min(pinned or self._partitions, self._partitions)
-        self._producer = AIOKafkaProducer(
-            enable_idempotence=True,
-            compression_type="zstd",
-            max_batch_size=_BATCH_BYTES,
-            request_timeout_ms=REQUEST_TIMEOUT_MS,
-            **self._connection.client_options(),
-        )
-        await self._producer.start()
+        client = await self._cleanup.enter_async_context(open_client(self._connection))
+        self._producer = Producer(client, self._topics.arrivals, _BATCH_BYTES, ZSTD, TIMEOUT_SECONDS)
 
-    async def _send(self, by_partition: dict[int, list[tuple[bytes | None, bytes | None]]]) -> None:
-        await asyncio.gather(*(self._send_to(*each) for each in by_partition.items()))
-
-    async def _send_to(self, partition: int, records: list[tuple[bytes | None, bytes | None]]) -> None:
-        """One batch at a time, so that no record overtakes one that the broker refuses."""
-        now, batch = time.time_ns() // 1_000_000, self._producer.create_batch()
-        for key, value in records:
-            if batch.append(timestamp=now, key=key, value=value) is None:
-                await self._deliver(batch, partition)
-                batch = self._producer.create_batch()
-                batch.append(timestamp=now, key=key, value=value)
-        await self._deliver(batch, partition)
-
-    async def _deliver(self, batch: object, partition: int) -> None:
-        delivery = await self._producer.send_batch(batch, self._topics.arrivals, partition=partition)
-        await delivery
+    async def _send(self, by_partition: dict[int, list[Outgoing]]) -> None:
+        storing = (self._producer.store(*each) for each in by_partition.items())
+        # Each runs to its end, so that none is still sending when a failure is reported.
+        for failure in await asyncio.gather(*storing, return_exceptions=True):
+            if failure is not None:
+                raise failure
 
 
 def renamed(value: bytes, instance: str) -> bytes:

@@ -4,6 +4,7 @@ import heapq
 from collections.abc import AsyncIterator, Iterator
 
 from stream_matcher.kafka.client import KafkaClient
+from stream_matcher.kafka.headers import sent_at
 from stream_matcher.kafka.log import Log
 from stream_matcher.kafka.records import Record
 
@@ -31,7 +32,8 @@ class Tail:
         return [await log.stable_end() for log in self._logs()]
 
     async def first_at(self, milliseconds: int) -> list[int]:
-        return [await log.first_at(milliseconds) for log in self._logs()]
+        """The first records that were sent no earlier, or else the stable ends."""
+        return [await _first_sent_at(log, milliseconds) for log in self._logs()]
 
     async def advance(self, ends: list[int]) -> AsyncIterator[list[tuple[int, Record]]]:
         async for chunk in self.between(self.positions, ends):
@@ -73,3 +75,15 @@ class Tail:
             Log(self._client, self._topic, partition, timeout=self._timeout)
             for partition in range(len(self.positions))
         ]
+
+
+async def _first_sent_at(log: Log, milliseconds: int) -> int:
+    """Kafka's index knows a forwarded copy by the time of its forwarding, which is later."""
+    log.position, end = await log.first_at(milliseconds), await log.stable_end()
+    if milliseconds <= 0:
+        return log.position
+    async for records in log.read_until(end):
+        for record in records:
+            if sent_at(record) >= milliseconds:
+                return record.offset
+    return log.position

@@ -12,6 +12,7 @@ from stream_matcher.kafka.admin import open_admin
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.diagnosis import diagnose
 from stream_matcher.kafka.errors import CLIENT_ERRORS
+from stream_matcher.kafka.internals import stop_consumer
 
 _RETRY_SECONDS = 0.25
 
@@ -67,6 +68,4 @@ class Feed:
             await consumer.start()
             yield consumer
         finally:
-            # In a task of its own: aiokafka lets the cancellation of its inner tasks escape from `stop`.
-            await asyncio.wait([asyncio.create_task(consumer.stop())])
-            await consumer._client.close()
+            await stop_consumer(consumer)

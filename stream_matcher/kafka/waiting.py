@@ -19,12 +19,16 @@ _Address = tuple[str, str | None]
 @dataclass(eq=False)
 class Sent:
     event: PlainOpen | PlainArrival | PlainClose
-    answer: asyncio.Future[Answer] = field(default_factory=asyncio.Future)
+    answer: asyncio.Future[bytes] = field(default_factory=asyncio.Future)
     """Cancelled once its caller has given up."""
 
     @property
     def address(self) -> _Address:
         return self.event.type, self.event.id if isinstance(self.event, PlainArrival) else None
+
+    def fail(self, error: Exception) -> None:
+        if not self.answer.done():
+            self.answer.set_exception(error)
 
     def could_get(self, answer: Answer) -> bool:
         """False where the answer shows that it is for another producer's event."""
@@ -66,15 +70,14 @@ class Waiting:
         # Only an error can change. Any other answer also serves a retry of the same event.
         served = [head] if isinstance(answer, Error) else (sent for sent in queue if sent.event == head.event)
         if caller := next((sent for sent in served if not sent.answer.done()), None):
-            caller.answer.set_result(answer)
+            caller.answer.set_result(value)
         self.remove(head)
 
     def fail(self, error: Exception) -> None:
         for queues in self._queues.values():
             for queue in queues.values():
                 for sent in queue:
-                    if not sent.answer.done():
-                        sent.answer.set_exception(error)
+                    sent.fail(error)
         self._queues.clear()
 
 

@@ -1,7 +1,7 @@
 import json
 
-from stream_matcher.client.waiting import Sent, Waiting
 from stream_matcher.events.decoding import decode
+from stream_matcher.kafka.waiting import Sent, Waiting, read_answer
 
 
 def sent_to(waiting, slot):
@@ -25,7 +25,7 @@ async def test_another_producers_award_under_the_same_id_is_not_taken():
     mine = sent_to(waiting, "x")
     for record in (won("y"), b"not an answer", None, refused("id_conflict")):
         waiting.deliver(b"a", record)
-    assert mine.answer.result().code == "id_conflict"
+    assert read_answer(mine.answer.result()).code == "id_conflict"
 
 
 async def test_a_late_error_is_not_taken_for_the_retrys_answer():
@@ -34,7 +34,7 @@ async def test_a_late_error_is_not_taken_for_the_retrys_answer():
     retry = sent_to(waiting, "x")
     waiting.deliver(b"a", refused("unknown_instance"))
     waiting.deliver(b"a", won("x"))
-    assert retry.answer.result().accepted
+    assert read_answer(retry.answer.result()).accepted
     assert not waiting._queues
 
 
@@ -43,4 +43,4 @@ async def test_a_retry_is_answered_although_the_first_try_was_lost():
     sent_to(waiting, "x").answer.cancel()
     retry = sent_to(waiting, "x")
     waiting.deliver(b"a", won("x"))
-    assert retry.answer.result().accepted
+    assert read_answer(retry.answer.result()).accepted

@@ -1,0 +1,79 @@
+"""Stores records outside any transaction: each once and in order, however often it has to be sent."""
+
+from __future__ import annotations
+
+import asyncio
+import itertools
+import time
+from collections.abc import Sequence
+
+from aiokafka import TopicPartition, errors
+from aiokafka.protocol.transaction import InitProducerIdRequest
+
+from stream_matcher.kafka.appender import Appender
+from stream_matcher.kafka.client import KafkaClient
+from stream_matcher.kafka.codes import IN_DOUBT, NOT_NOW, raise_for
+from stream_matcher.kafka.records import UNCOMPRESSED, Outgoing, RecordBatch
+
+# The leader has lost track of this producer, and has not stored the batch.
+_FORGOTTEN = (errors.UnknownProducerId, errors.OutOfOrderSequenceNumber, errors.InvalidProducerEpoch)
+
+
+class Producer:
+    """A batch that is not stored in `timeout` seconds, pauses for a quota apart, is a `TimeoutError`."""
+
+    def __init__(
+        self,
+        client: KafkaClient,
+        topic: str,
+        batch_bytes: int,
+        codec: int = UNCOMPRESSED,
+        timeout: float | None = None,
+    ) -> None:
+        self._client = client
+        self._topic = topic
+        self._batch_bytes = batch_bytes
+        self._codec = codec
+        self._timeout = timeout
+        self._appenders: dict[int, Appender] = {}
+
+    async def store(self, partition: int, records: Sequence[Outgoing]) -> None:
+        """One batch at a time, so that no record overtakes one that is refused. One call a partition."""
+        while records:
+            batch = self._batch_of(records)
+            try:
+                await self._store(partition, batch)
+            except _FORGOTTEN:
+                await self._store(partition, batch := self._batch_of(records))
+            records = records[batch.count :]
+
+    def _batch_of(self, records: Sequence[Outgoing]) -> RecordBatch:
+        """As many of the first records as fit, and at least one."""
+        batch = RecordBatch(self._batch_bytes, self._codec)
+        batch.fill(time.time_ns() // 1_000_000, records)
+        return batch
+
+    async def _store(self, partition: int, batch: RecordBatch) -> None:
+        # It is put back only after a success. Were a failed batch stored after all, Kafka would take the
+        # next one, which has the same number, for its second copy.
+        appender = self._appenders.pop(partition, None)
+        give_up = self._timeout and asyncio.get_running_loop().time() + self._timeout
+        for failures in itertools.count():
+            pause = await self._client.wait_out_throttle()
+            async with asyncio.timeout_at(give_up := give_up and give_up + pause):
+                try:
+                    appender = appender or await self._register()
+                    await appender.append({TopicPartition(self._topic, partition): batch})
+                except (*NOT_NOW, *IN_DOUBT) as error:
+                    await self._client.back_off(error, failures)
+                else:
+                    self._appenders[partition] = appender
+                    return
+
+    async def _register(self) -> Appender:
+        granted = await self._client.ask(self._client.get_random_node(), InitProducerIdRequest(None, 0))
+        # Kafka gives an id to whoever may write to some topic.
+        if granted.error_code == errors.ClusterAuthorizationFailedError.errno:
+            raise errors.TopicAuthorizationFailedError(self._topic)
+        raise_for(granted.error_code, self._topic)
+        return Appender(self._client, granted.producer_id, granted.producer_epoch)
