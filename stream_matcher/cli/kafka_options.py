@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from stream_matcher.kafka import client_logger
 from stream_matcher.kafka.connection import SASL_MECHANISMS, SECURITY_PROTOCOLS, Connection
 from stream_matcher.kafka.topics import DEFAULT_APP_ID, Topics
 
@@ -87,7 +88,7 @@ def kafka_options(command: Callable[..., None]) -> Callable[..., None]:
         except ValueError as error:
             raise click.UsageError(str(error)) from None
         # aiokafka logs every failed attempt; the command reports the cause once.
-        logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+        client_logger.setLevel(logging.CRITICAL)
         try:
             command(connection=connection, topics=topics, **arguments)
         except KafkaFailure as failure:

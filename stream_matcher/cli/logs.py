@@ -4,6 +4,8 @@ import json
 import logging
 from datetime import UTC, datetime
 
+from stream_matcher.kafka import client_logger
+
 
 class _JsonLines(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
@@ -27,4 +29,4 @@ def set_up_logs(log_format: str, level: str) -> None:
     logging.getLogger("stream_matcher").setLevel(level.upper())
     if level == "debug":
         # Not its own debug level, which prints whole records, and so prices and seeds.
-        logging.getLogger("aiokafka").setLevel(logging.INFO)
+        client_logger.setLevel(logging.INFO)

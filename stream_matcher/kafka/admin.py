@@ -7,8 +7,8 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from aiokafka import errors
-from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
+from aiokafka import TopicPartition, errors
+from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic, RecordsToDelete
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.protocol.metadata import MetadataRequest
 
@@ -86,6 +86,12 @@ class Admin:
             except errors.InvalidPartitionsError:
                 pass  # Another worker was quicker.
             await self._await_partitions(topic, partitions)
+
+    async def delete_before(self, offsets: dict[tuple[str, int], int]) -> None:
+        """Remove the older records of each topic's partition."""
+        await self.client.delete_records(
+            {TopicPartition(*at): RecordsToDelete(offsets[at]) for at in offsets}
+        )
 
     async def settings(self, topic: str) -> dict[str, str]:
         code, settings = await self._describe(ConfigResource(ConfigResourceType.TOPIC, topic))

@@ -141,7 +141,7 @@ async def open_exchange(connection: Connection, topics: Topics) -> AsyncIterator
             starts = await feed.ends()
             client = await cleanup.enter_async_context(open_client(connection))
         # With room for the framing, so that what is taken together is stored or refused together.
-        producer = Producer(client, topics.arrivals, 2 * _BATCH_BYTES)
+        producer = Producer(client, topics.arrivals, batch_bytes=2 * _BATCH_BYTES)
         exchange = Exchange(connection, producer, partitions, feed, starts)
         cleanup.push_async_callback(exchange.close)
         yield exchange

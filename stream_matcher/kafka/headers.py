@@ -9,7 +9,7 @@ TRACE_HEADERS = ("traceparent", "tracestate")
 """Always copied from a record to its answer."""
 FORWARDED_FROM = "forwarded-from"
 """On a forwarded copy: where its original is, as PARTITION:OFFSET."""
-SENT_AT = "sent-at"
+SENT_AT = "forwarded-timestamp"
 """On a forwarded copy: its original's timestamp. Its own is new, since a topic may refuse an old one."""
 
 _headers_of, _timestamp_of = attrgetter("headers"), attrgetter("timestamp")

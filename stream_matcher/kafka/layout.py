@@ -6,15 +6,16 @@ import logging
 from dataclasses import astuple, dataclass
 
 import msgspec
-from aiokafka import AIOKafkaClient, AIOKafkaProducer
 
 from stream_matcher.engine.journal import JournalError
 from stream_matcher.events.limits import MAX_RECORD_BYTES
 from stream_matcher.kafka.admin import SAFE_REPLICAS, Admin, open_admin
 from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, PIN_KEY, Pin, read_pin
+from stream_matcher.kafka.client import REQUEST_TIMEOUT_MS, KafkaClient
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.errors import KafkaFailure
 from stream_matcher.kafka.log import Log, open_client
+from stream_matcher.kafka.producer import Producer
 from stream_matcher.kafka.topics import Topics
 
 logger = logging.getLogger(__name__)
@@ -75,8 +76,8 @@ async def prepare(connection: Connection, topics: Topics, partitions: int, repli
             raise journal_failure(topics.journal, 0, cause)
         if pin is None:
             pin = Pin(partitions=partitions, decision_partitions=decision_partitions)
-            async with AIOKafkaProducer(acks="all", **connection.client_options()) as producer:
-                await producer.send_and_wait(topics.journal, msgspec.json.encode(pin), PIN_KEY, partition=0)
+            producer = Producer(client, topics.journal, timeout=2 * REQUEST_TIMEOUT_MS / 1000)
+            await producer.store(0, [(PIN_KEY, msgspec.json.encode(pin), [])])
             pin = await _find_pin(client, topics) or pin
     _check_width(topics.arrivals, partitions, pin.partitions)
     _check_width(topics.decisions, decision_partitions, pin.decision_partitions)
@@ -112,7 +113,7 @@ async def pinned_partitions(connection: Connection, topics: Topics) -> int | Non
     return None if pin is None else pin.partitions
 
 
-async def _find_pin(client: AIOKafkaClient, topics: Topics) -> Pin | None:
+async def _find_pin(client: KafkaClient, topics: Topics) -> Pin | None:
     """The pin is the journal's first record. Should that be lost, each checkpoint repeats it."""
     journal = Log(client, topics.journal, 0, committed_only=False)
     journal.position = await journal.start()

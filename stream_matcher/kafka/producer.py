@@ -5,7 +5,9 @@ from __future__ import annotations
 import asyncio
 import itertools
 import time
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from aiokafka import TopicPartition, errors
 from aiokafka.protocol.transaction import InitProducerIdRequest
@@ -13,10 +15,12 @@ from aiokafka.protocol.transaction import InitProducerIdRequest
 from stream_matcher.kafka.appender import Appender
 from stream_matcher.kafka.client import KafkaClient
 from stream_matcher.kafka.codes import IN_DOUBT, NOT_NOW, raise_for
-from stream_matcher.kafka.records import UNCOMPRESSED, Outgoing, RecordBatch
+from stream_matcher.kafka.records import UNCOMPRESSED, Headers, Outgoing, RecordBatch
+from stream_matcher.kafka.topics import home_partition
 
-# The leader has lost track of this producer, and has not stored the batch.
+# The leader has lost track of this producer, as after a long rest or a truncated log.
 _FORGOTTEN = (errors.UnknownProducerId, errors.OutOfOrderSequenceNumber, errors.InvalidProducerEpoch)
+_home = lru_cache(maxsize=100_000)(home_partition)
 
 
 class Producer:
@@ -26,7 +30,8 @@ class Producer:
         self,
         client: KafkaClient,
         topic: str,
-        batch_bytes: int,
+        *,
+        batch_bytes: int = 512 * 1024,
         codec: int = UNCOMPRESSED,
         timeout: float | None = None,
     ) -> None:
@@ -36,6 +41,21 @@ class Producer:
         self._codec = codec
         self._timeout = timeout
         self._appenders: dict[int, Appender] = {}
+
+    async def store_at_home(self, events: Iterable[tuple[str | None, bytes | None]], homes: int) -> None:
+        """Takes each value with its instance. One that has none goes to the first partition."""
+        by_partition: defaultdict[int, list[Outgoing]] = defaultdict(list)
+        no_headers = Headers()
+        for instance, value in events:
+            if instance is None:
+                by_partition[0].append((None, value, no_headers))
+            else:
+                by_partition[_home(instance, homes)].append((instance.encode(), value, no_headers))
+        storing = (self.store(*each) for each in by_partition.items())
+        # Each runs to its end, so that none is still sending when a failure is reported.
+        for failure in await asyncio.gather(*storing, return_exceptions=True):
+            if failure is not None:
+                raise failure
 
     async def store(self, partition: int, records: Sequence[Outgoing]) -> None:
         """One batch at a time, so that no record overtakes one that is refused. One call a partition."""

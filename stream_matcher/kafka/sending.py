@@ -3,10 +3,8 @@
 import asyncio
 import codecs
 import json
-from collections import defaultdict
 from collections.abc import Coroutine, Iterable
 from contextlib import AsyncExitStack, suppress
-from functools import lru_cache
 from typing import Any, Self
 
 import msgspec
@@ -19,12 +17,10 @@ from stream_matcher.kafka.diagnosis import check_connection, diagnose
 from stream_matcher.kafka.errors import CLIENT_ERRORS
 from stream_matcher.kafka.layout import DEFAULT_PARTITIONS, ensure_arrivals, pinned_partitions
 from stream_matcher.kafka.producer import Producer
-from stream_matcher.kafka.records import ZSTD, Headers, Outgoing
-from stream_matcher.kafka.topics import Topics, home_partition
+from stream_matcher.kafka.records import ZSTD
+from stream_matcher.kafka.topics import Topics
 
 TIMEOUT_SECONDS = 60.0
-_BATCH_BYTES = 512 * 1024
-_home = lru_cache(maxsize=100_000)(home_partition)
 _members = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
 
@@ -52,14 +48,7 @@ class Sender:
 
     def send(self, records: Iterable[tuple[str | None, bytes | None]]) -> None:
         """Takes each value with its instance, and returns once the broker has stored them all."""
-        by_partition: defaultdict[int, list[Outgoing]] = defaultdict(list)
-        no_headers = Headers()
-        for instance, value in records:
-            if instance is None:
-                by_partition[0].append((None, value, no_headers))
-            else:
-                by_partition[_home(instance, self._partitions)].append((instance.encode(), value, no_headers))
-        self._run(self._send(by_partition))
+        self._run(self._producer.store_at_home(records, self._partitions))
 
     def _run(self, work: Coroutine[Any, Any, None]) -> None:
         try:
@@ -76,14 +65,7 @@ class Sender:
             pinned = await pinned_partitions(self._connection, self._topics)
             self._partitions = min(pinned or self._partitions, self._partitions)
         client = await self._cleanup.enter_async_context(open_client(self._connection))
-        self._producer = Producer(client, self._topics.arrivals, _BATCH_BYTES, ZSTD, TIMEOUT_SECONDS)
-
-    async def _send(self, by_partition: dict[int, list[Outgoing]]) -> None:
-        storing = (self._producer.store(*each) for each in by_partition.items())
-        # Each runs to its end, so that none is still sending when a failure is reported.
-        for failure in await asyncio.gather(*storing, return_exceptions=True):
-            if failure is not None:
-                raise failure
+        self._producer = Producer(client, self._topics.arrivals, codec=ZSTD, timeout=TIMEOUT_SECONDS)
 
 
 def renamed(value: bytes, instance: str) -> bytes:

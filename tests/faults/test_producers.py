@@ -2,13 +2,16 @@
 
 import json
 import random
+import time
+from datetime import UTC, datetime
 
 import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.record.default_records import DefaultRecordBatch, _DefaultRecordBatchBuilderPy
 
 from stream_matcher.kafka.topics import home_partition
-from tests.harness import traffic
+from tests.cli.running import parsed, run
+from tests.harness import jars, traffic
 from tests.harness.checker import judge
 from tests.harness.records import read
 from tests.harness.waiting import wait_until
@@ -71,6 +74,27 @@ def test_one_instance_through_two_partitioners_has_one_inventory(workers, bidder
     assert len(records) > len(at_home)
     assert sorted(map(json.dumps, at_home)) == sorted(map(json.dumps, bidders.sent))
     assert judge(at_home, answers) == []
+
+
+def test_an_old_record_is_forwarded_where_the_topic_now_refuses_its_timestamp(workers, bidders):
+    arrivals, events = bidders.topics.arrivals, traffic.sale("ads", 19)
+    bidders.admin.create(arrivals, 2)
+    sender, start = bidders.sender(), int(time.time()) - 3600
+    for second, event in enumerate(events):
+        away = 1 - home_partition("ads", 2)
+        sender.put(json.dumps(event).encode(), partition=away, timestamp=(start + second) * 1000)
+    sender.flush()
+    bidders.sent += events
+    before = "difference" if jars.VERSION < "3.6" else "before"
+    bidders.admin.configure(arrivals, {f"message.timestamp.{before}.max.ms": "60000"})
+
+    workers.start()
+
+    bidders.check()
+    since, until = (datetime.fromtimestamp(start + second, UTC).isoformat() for second in (3, 7))
+    kafka = ["--broker", bidders.broker, "--app-id", bidders.app_id]
+    assert parsed(run("record", *kafka, "--since", since, "--until", until).stdout) == events[3:7]
+    assert parsed(run("record", *kafka, "--since", until).stdout) == events[7:]
 
 
 def test_partitions_added_while_running_move_no_instance(workers, bidders):

@@ -134,6 +134,14 @@ class KafkaCluster:
     def __exit__(self, *exception: object) -> None:
         self._cleanup.close()
 
+    def set_quota(self, client_id: str, setting: str) -> None:
+        """Such as `consumer_byte_rate=30000`."""
+        entity = ["--entity-type=clients", f"--entity-name={client_id}"]
+        arguments = [f"--bootstrap-server={self.address}", "--alter", f"--add-config={setting}", *entity]
+        subprocess.run(
+            [*self._java, "kafka.admin.ConfigCommand", *arguments], capture_output=True, check=True
+        )
+
     def _format(self, broker: Broker, cluster_id: str) -> None:
         broker.config.write_text("".join(f"{key}={value}\n" for key, value in self._config(broker).items()))
         arguments = ["format", f"--cluster-id={cluster_id}", f"--config={broker.config}"]

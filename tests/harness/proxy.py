@@ -79,8 +79,6 @@ class Proxy(ExitStack):
         super().__init__()
         self._ports = [(int(address.rpartition(":")[2]), free_port()) for address in brokers.split(",")]
         self.address = ",".join(f"{HOST}:{own}" for _, own in self._ports)
-        self.seen = Counter[str]()
-        """The requests that clients have sent, by name."""
         self._changed = threading.Condition()
         self._faults: list[Fault] = []
         self._kept_back: list[_KeptBack] = []
@@ -177,8 +175,7 @@ class Proxy(ExitStack):
         raise ConnectionResetError
 
     def _fault_for(self, frame: bytes) -> Fault | None:
-        name = REQUESTS.get(_key(frame), "other")
-        self.seen[name] += 1
+        name = REQUESTS.get(_key(frame))
         fault = next((each for each in self._faults if each.request == name), None)
         if fault and fault.skip:
             fault.skip -= 1

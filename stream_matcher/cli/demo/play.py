@@ -5,19 +5,19 @@ import signal
 import time
 from collections.abc import Callable
 
-from aiokafka import AIOKafkaProducer, TopicPartition
-from aiokafka.admin import RecordsToDelete
-
 from stream_matcher.cli.demo.scoreboard import Scoreboard
 from stream_matcher.cli.demo.traffic import STEPS_A_SECOND, steps
 from stream_matcher.events.outbound import parse_answer
 from stream_matcher.kafka.admin import open_admin
+from stream_matcher.kafka.client import open_client
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.layout import DEFAULT_PARTITIONS
-from stream_matcher.kafka.log import Log, open_client
+from stream_matcher.kafka.log import Log
+from stream_matcher.kafka.producer import Producer
 from stream_matcher.kafka.topics import Topics
 
 _STEPS_A_SEND = 5
+_SEND_SECONDS = 10
 _WATCH_SECONDS = 0.25
 _TRIM_SECONDS = 60
 
@@ -40,21 +40,15 @@ async def play(
 
 
 async def _send(connection: Connection) -> None:
-    topic, due = Topics.of().arrivals, time.monotonic()
-    producer = AIOKafkaProducer(request_timeout_ms=10_000, **connection.client_options())
-    try:
-        await producer.start()
-        traffic = steps()
+    async with open_client(connection) as client:
+        producer = Producer(client, Topics.of().arrivals, timeout=_SEND_SECONDS)
+        traffic, due = steps(), time.monotonic()
         while True:
             events = [event for _ in range(_STEPS_A_SEND) for event in next(traffic)]
-            await asyncio.gather(
-                *[await producer.send(topic, record, name.encode()) for name, record in events]
-            )
+            await producer.store_at_home(events, DEFAULT_PARTITIONS)
             # After a pause, such as a laptop's sleep, the pace resumes and does not catch up.
             due = max(due + _STEPS_A_SEND / STEPS_A_SECOND, time.monotonic() - 1)
             await asyncio.sleep(due - time.monotonic())
-    finally:
-        await producer.stop()
 
 
 async def _watch(connection: Connection, scoreboard: Scoreboard) -> None:
@@ -72,16 +66,16 @@ async def trim(connection: Connection, seconds: float) -> None:
     """The embedded broker holds every record in memory, so events go once they have been answered."""
     topics = Topics.of()
     partitions = [
-        TopicPartition(topic, number)
+        (topic, number)
         for topic in (topics.arrivals, topics.decisions)
         for number in range(DEFAULT_PARTITIONS)
     ]
     while True:
         async with open_client(connection) as client:
-            ends = {each: RecordsToDelete(await Log(client, *each).end()) for each in partitions}
+            ends = {each: await Log(client, *each).end() for each in partitions}
         await asyncio.sleep(seconds)
         async with open_admin(connection) as admin:
-            await admin.client.delete_records(ends)
+            await admin.delete_before(ends)
 
 
 async def _show(scoreboard: Scoreboard, check_worker: Callable[[], None]) -> None:

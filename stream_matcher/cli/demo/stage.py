@@ -14,14 +14,15 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 import click
-from aiokafka.errors import KafkaError
 
 from stream_matcher.cli.demo.play import play
 from stream_matcher.cli.demo.scoreboard import Scoreboard
 from stream_matcher.cli.terminal import tell
+from stream_matcher.kafka import client_logger
 from stream_matcher.kafka.child_process import child_process
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.embedded import HOST, EmbeddedBrokerError, embedded_broker
+from stream_matcher.kafka.errors import CLIENT_ERRORS
 from stream_matcher.kafka.layout import DEFAULT_PARTITIONS
 
 _USUAL_PORT = 6066
@@ -30,7 +31,7 @@ _KEEP_CLOSED_SECONDS = 600
 
 
 def run(duration: float | None, web_port: int | None) -> None:
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    client_logger.setLevel(logging.CRITICAL)
     port = _choose_port(web_port)
     try:
         with embedded_broker() as broker, _worker(broker, port) as check_worker:
@@ -41,7 +42,7 @@ def run(duration: float | None, web_port: int | None) -> None:
                 asyncio.run(play(Connection(broker), scoreboard, check_worker, duration))
     except EmbeddedBrokerError as error:
         raise click.ClickException(str(error)) from None
-    except KafkaError:
+    except CLIENT_ERRORS:
         raise click.ClickException("the demo's embedded broker has stopped answering") from None
 
 

@@ -1,0 +1,78 @@
+"""Which replies a writer asks again after, and which end it. tests/faults has the same on a real worker."""
+
+import pytest
+from aiokafka import errors
+from aiokafka.protocol.produce import ProduceRequest
+from aiokafka.protocol.transaction import AddPartitionsToTxnRequest, EndTxnRequest, TxnOffsetCommitRequest
+
+from stream_matcher.kafka.connection import Connection
+from stream_matcher.kafka.errors import explain
+from stream_matcher.kafka.layout import prepare
+from stream_matcher.kafka.outbox import Outbox
+from stream_matcher.kafka.topics import Topics
+from stream_matcher.kafka.transaction import Writer
+from tests.harness.records import read
+
+pytestmark = pytest.mark.usefixtures("apache_kafka")
+
+
+@pytest.fixture
+async def layout(broker, app_id):
+    return await prepare(Connection(broker), Topics.of(app_id), 1, None)
+
+
+@pytest.fixture
+async def commit(client, app_id, layout):
+    writer = Writer(client, app_id, layout.topics.arrivals, 0)
+    await writer.fence()
+
+    async def commit(answer=b"yes"):
+        outbox = Outbox(layout, 0)
+        outbox.answers([b"key"], [answer])
+        await writer.commit(outbox, 1)
+
+    return commit
+
+
+def replying(**fields):
+    return lambda response: vars(response).update(fields)
+
+
+async def test_a_batch_that_a_deposed_leader_has_stored_is_not_stored_twice(broker, layout, commit, tamper):
+    not_leader = [(layout.topics.decisions, [(0, errors.NotLeaderForPartitionError.errno)])]
+    asked = tamper(ProduceRequest, replying(topics=not_leader))
+
+    await commit(b"first")
+    await commit(b"second")
+
+    assert len(asked) == 3
+    assert [record.value() for record in read(broker, layout.topics.decisions)] == [b"first", b"second"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "reply"),
+    [
+        (AddPartitionsToTxnRequest, {"errors": []}),
+        (ProduceRequest, {"topics": []}),
+        (TxnOffsetCommitRequest, {"errors": []}),
+        (EndTxnRequest, {"error_code": errors.RequestTimedOutError.errno}),
+    ],
+)
+async def test_after_a_doubt_the_writer_sends_nothing_more(commit, tamper, kind, reply):
+    asked = tamper(kind, replying(**reply))
+
+    with pytest.raises(errors.KafkaError):
+        await commit()
+    with pytest.raises(errors.ProducerFenced):
+        await commit()
+
+    assert len(asked) == 1
+
+
+async def test_a_denied_transactional_id_is_named(app_id, commit, tamper):
+    tamper(EndTxnRequest, replying(error_code=errors.TransactionalIdAuthorizationFailed.errno))
+
+    with pytest.raises(errors.TransactionalIdAuthorizationFailed) as denial:
+        await commit()
+
+    assert f"transactional id {app_id}.0:" in str(explain(denial.value, Connection()))
