@@ -12,7 +12,7 @@ from zlib import crc32
 import msgspec
 
 from stream_matcher.engine.journal import JournalError
-from stream_matcher.kafka.log import Record
+from stream_matcher.kafka.records import Record
 
 FORMAT = 1
 PIN_KEY = b"pin"

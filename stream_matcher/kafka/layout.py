@@ -11,10 +11,10 @@ from stream_matcher.engine.journal import JournalError
 from stream_matcher.events.limits import MAX_RECORD_BYTES
 from stream_matcher.kafka.admin import SAFE_REPLICAS, Admin, open_admin
 from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, PIN_KEY, Pin, read_pin
-from stream_matcher.kafka.client import REQUEST_TIMEOUT_MS, KafkaClient
+from stream_matcher.kafka.client import REQUEST_TIMEOUT_MS, KafkaClient, open_client
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.errors import KafkaFailure
-from stream_matcher.kafka.log import Log, open_client
+from stream_matcher.kafka.log import Log
 from stream_matcher.kafka.producer import Producer
 from stream_matcher.kafka.topics import Topics
 

@@ -16,14 +16,9 @@ from aiokafka import TopicPartition, errors
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
 
-from stream_matcher.kafka.client import REQUEST_TIMEOUT_MS as REQUEST_TIMEOUT_MS
 from stream_matcher.kafka.client import KafkaClient
-from stream_matcher.kafka.client import open_client as open_client
 from stream_matcher.kafka.codes import IN_DOUBT, NOT_NOW, raise_for
-from stream_matcher.kafka.records import Record as Record
-from stream_matcher.kafka.records import unpack
-
-Client = KafkaClient
+from stream_matcher.kafka.records import Record, unpack
 
 _READ_UNCOMMITTED, _READ_COMMITTED = 0, 1
 _EARLIEST, _LATEST = -2, -1

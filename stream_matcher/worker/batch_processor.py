@@ -20,8 +20,8 @@ from stream_matcher.events.plain import Invalid
 from stream_matcher.files.closed_store import DiskStore
 from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint, entry_key, landmark
 from stream_matcher.kafka.layout import Layout
-from stream_matcher.kafka.log import Record
 from stream_matcher.kafka.outbox import Outbox, room, short_key
+from stream_matcher.kafka.records import Record
 from stream_matcher.kafka.topics import home_partition
 from stream_matcher.worker.retention import RetentionIndex
 from stream_matcher.worker.settings import Settings

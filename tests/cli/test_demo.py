@@ -18,10 +18,11 @@ from aiokafka import AIOKafkaProducer
 from stream_matcher import Matcher
 from stream_matcher.cli.demo.play import trim
 from stream_matcher.cli.demo.traffic import steps
+from stream_matcher.kafka.client import open_client
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.embedded import embedded_broker
 from stream_matcher.kafka.layout import prepare
-from stream_matcher.kafka.log import Log, open_client
+from stream_matcher.kafka.log import Log
 from stream_matcher.kafka.topics import Topics
 from tests.harness.ports import free_port
 from tests.harness.waiting import PATIENCE, wait_until

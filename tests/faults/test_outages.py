@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from stream_matcher.kafka.log import REQUEST_TIMEOUT_MS
+from stream_matcher.kafka.client import REQUEST_TIMEOUT_MS
 from stream_matcher.kafka.transaction import COMMIT_SECONDS
 from tests.harness import traffic
 from tests.harness.bidders import Bidders

@@ -6,8 +6,8 @@ import pytest
 from aiokafka.conn import AIOKafkaConnection
 from aiokafka.protocol.metadata import MetadataRequest
 
+from stream_matcher.kafka.client import open_client
 from stream_matcher.kafka.connection import Connection
-from stream_matcher.kafka.log import open_client
 from stream_matcher.kafka.stray_exceptions import log_stray_exception
 
 
