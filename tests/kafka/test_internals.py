@@ -29,7 +29,9 @@ def test_no_other_file_has_such_a_seam():
         for file in Path(internals.__file__).parent.glob("*.py")
         for node in ast.walk(ast.parse(file.read_text()))
         for name in private_names(node)
-        if name.startswith("_") and not name.endswith("__")
+        if name.startswith("_")
+        and not name.endswith("__")
+        and not hasattr(TopicPartition, name)  # Not `_replace`.
     } == {"internals.py"}
 
 
