@@ -1,5 +1,6 @@
 """A throwaway Kafka-compatible broker (noida-db), for the demo and for tests. Never for production."""
 
+import errno
 import os
 import socket
 import tempfile
@@ -13,6 +14,8 @@ from stream_matcher.kafka.child_process import child_process
 
 HOST = "127.0.0.1"
 START_TIMEOUT = 30.0
+CLUSTER_ID = "MkU3OEVBNTctOEUyRi00"
+"""The same at every start."""
 
 
 class EmbeddedBrokerError(Exception):
@@ -29,7 +32,7 @@ def embedded_broker(port: int | None = None) -> Iterator[str]:
         command = [str(binary), "start", "--only", "kafka", "--host", HOST, "--kafka-port", str(port)]
         with child_process([*command, "--data-dir", str(Path(directory, "data"))], log) as process:
             deadline = time.monotonic() + START_TIMEOUT
-            while not _listening(port):
+            while not is_listening(port):
                 if process.poll() is not None or time.monotonic() > deadline:
                     last_line = log.read_text(errors="replace").strip().rpartition("\n")[2]
                     raise EmbeddedBrokerError(f"the embedded broker did not start: {last_line}")
@@ -59,6 +62,7 @@ def _available_port(wanted: int | None) -> int:
         raise EmbeddedBrokerError(f"the embedded broker cannot use port {wanted}: {error.strerror}") from None
 
 
-def _listening(port: int) -> bool:
+def is_listening(port: int) -> bool:
     with socket.socket() as probe:
-        return probe.connect_ex((HOST, port)) == 0
+        probe.settimeout(1)
+        return probe.connect_ex((HOST, port)) != errno.ECONNREFUSED

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
+from typing import Any
+from urllib.parse import urlsplit
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 from aiokafka.coordinator.protocol import ConsumerProtocol
+from aiokafka.protocol.group import LeaveGroupRequest
 
-from stream_matcher.kafka.admin import open_admin
+from stream_matcher.kafka import embedded
+from stream_matcher.kafka.admin import Admin, open_admin
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.errors import CLIENT_ERRORS
-from stream_matcher.kafka.internals import is_current_member
+from stream_matcher.kafka.internals import ask_any_broker, is_current_member
 
 logger = logging.getLogger(__name__)
 
@@ -49,6 +53,16 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def stay(self) -> None:
         """Join the group, and be a member until cancelled or until the consumer fails."""
+        # Whoever had this address before has let go of it.
+        if not await self._evict_on_embedded_broker(lambda url: url == self._url or _has_gone(url)):
+            return await self._be_member()
+        evicting = asyncio.create_task(self._keep_evicting())
+        try:
+            await self._be_member()
+        finally:
+            evicting.cancel()
+
+    async def _be_member(self) -> None:
         session_ms = int(self._session_timeout * 1000)
         self._consumer = consumer = AIOKafkaConsumer(
             group_id=self._group,
@@ -115,10 +129,37 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     async def owners(self) -> dict[int, str]:
         """The URL of each partition's worker. Partitions are missing while the group rebalances."""
         async with open_admin(self._connection) as admin:
-            (response,) = await admin.client.describe_consumer_groups([self._group])
+            members = await self._members(admin)
         return {
             each.partition: client_id.removeprefix(_CLIENT_ID)
-            for _, client_id, _, _, assignment in response.groups[0][5]
+            for _, client_id, _, _, assignment in members
             if assignment
             for each in ConsumerProtocol.ASSIGNMENT.decode(assignment).partitions()
         }
+
+    async def _members(self, admin: Admin) -> list[Any]:
+        (response,) = await admin.client.describe_consumer_groups([self._group])
+        return list(response.groups[0][5])
+
+    async def _keep_evicting(self) -> None:
+        while True:
+            await asyncio.sleep(_CHECK_SECONDS)
+            with suppress(*CLIENT_ERRORS):
+                await self._evict_on_embedded_broker(lambda url: url != self._url and _has_gone(url))
+
+    async def _evict_on_embedded_broker(self, is_dead: Callable[[str], bool]) -> bool:
+        """It never times a member out, so a killed worker would keep its partitions. False on any other."""
+        async with open_admin(self._connection) as admin:
+            if (await admin.client.describe_cluster()).get("cluster_id") != embedded.CLUSTER_ID:
+                return False
+            for member_id, client_id, *_ in await self._members(admin):
+                if await asyncio.to_thread(is_dead, client_id.removeprefix(_CLIENT_ID)):
+                    await ask_any_broker(admin.client, LeaveGroupRequest(self._group, member_id))
+        return True
+
+
+def _has_gone(url: str) -> bool:
+    with suppress(ValueError):
+        address = urlsplit(url)
+        return address.hostname == embedded.HOST and not embedded.is_listening(address.port or 80)
+    return False

@@ -10,7 +10,10 @@ import pytest
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.diagnosis import check_connection
 from stream_matcher.kafka.embedded import EmbeddedBrokerError, embedded_broker
+from tests.harness import traffic
+from tests.harness.bidders import Bidders
 from tests.harness.waiting import wait_until
+from tests.harness.workers import Workers
 
 HOLD_A_BROKER = """
 import time
@@ -61,3 +64,28 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
         embedded_broker(),
     ):
         pass
+
+
+@pytest.mark.parametrize(
+    "successor",
+    ["on the same port", *(pytest.param(each, marks=pytest.mark.long) for each in ("new", "running"))],
+)
+def test_the_partitions_of_a_killed_worker_go_to_the_next(successor, app_id, tmp_path):
+    first, rest = traffic.split(traffic.sales(4, 20), 0.5)
+    with (
+        embedded_broker() as broker,
+        Workers(broker, app_id, tmp_path, least_session=6) as workers,
+        Bidders(broker, app_id) as bidders,
+    ):
+        killed = workers.start()
+        if successor == "running":
+            workers.start()
+        bidders.send(first)
+        bidders.wait_answered()
+        killed.kill()
+        if successor != "running":
+            workers.start(*(("--web-port", str(killed.port)) if successor != "new" else ()), wait=False)
+        bidders.send(rest)
+
+        bidders.wait_answered(timeout=30)
+        bidders.check()
