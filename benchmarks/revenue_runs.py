@@ -22,7 +22,7 @@ from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
 from stream_matcher.engine.terms import overridden
-from stream_matcher.events.columns import Decoded
+from stream_matcher.events.columns import Columns
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.plain import PlainWindow
 from stream_matcher.files.reader import read_records
@@ -251,7 +251,7 @@ def _seconds(stream: Stream, policy: str, batch: int) -> Iterator[float]:
     engine.answer(overridden(decode(opening), policy))
     for start in range(0, len(records), batch):
         started = time.process_time()
-        answers = engine.answer_all(Decoded.of(records[start : start + batch]))
+        answers = engine.answer_all(Columns(records[start : start + batch]))
         engine.take_changes()
         yield time.process_time() - started
         assert Refusal not in map(type, answers), f"{policy} refused a part of {stream.name}"

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.restore import Restoration
+from stream_matcher.engine.seller import Seller
 from stream_matcher.events.decoding import decode
 
 START = datetime(2026, 3, 1, 20, tzinfo=UTC)
@@ -48,6 +49,12 @@ def restored(entries, **options):
         restoration.add(entry)
     restoration.finish()
     return engine
+
+
+def restored_seller(terms, state, sold):
+    inventory = terms.inventory()
+    inventory.take_all(sold)
+    return Seller(terms, state, inventory)
 
 
 def random_stream(problem, policy, seed, arrivals=24, instance="x"):

@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.speed.kafka_runs import Figures
 from benchmarks.speed.streams import Stream, write
 from stream_matcher.engine.engine import Engine
-from stream_matcher.events.columns import Decoded
+from stream_matcher.events.columns import Columns
 from stream_matcher.events.decoding import decode
 from tests.harness.workers import COMMAND, environment
 
@@ -74,7 +74,7 @@ def bytes_held(stream: Stream) -> Figures:
 
     def held_after(count: int) -> int:
         for _ in range(0, count, 1000):
-            engine.answer_all(Decoded.of(list(islice(events, min(1000, count)))))
+            engine.answer_all(Columns([*islice(events, min(1000, count))]))
             count -= 1000
         gc.collect()
         return tracemalloc.get_traced_memory()[0]

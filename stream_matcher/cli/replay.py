@@ -63,8 +63,8 @@ def command(
     """
     from stream_matcher.engine.engine import Engine
     from stream_matcher.files import spreadsheet
-    from stream_matcher.files.ahead import batches_with_columns
     from stream_matcher.files.closed_store import DiskStore
+    from stream_matcher.files.reader import read_batches
     from stream_matcher.files.replay import Replay
     from stream_matcher.files.source import Source
 
@@ -73,14 +73,13 @@ def command(
     with (
         Source(file) as source,
         closing(DiskStore()) as store,
-        closing(batches_with_columns(source)) as batches,
         ProgressBar("Replaying", wanted=not sys.stdout.isatty()) as bar,
     ):
         replay, error_report = Replay(Engine(store, limits), policy, seed), ErrorReport(source.name)
         if form == "csv":
             output.write(spreadsheet.HEADER)
-        for batch, columns in batches:
-            answers, refusals = replay.answer(batch, columns)
+        for batch in read_batches(source):
+            answers, refusals = replay.answer(batch)
             output.write(spreadsheet.as_csv(answers) if form == "csv" else b"\n".join(answers) + b"\n")
             output.flush()
             for line, refusal in refusals:

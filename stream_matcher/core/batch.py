@@ -1,4 +1,4 @@
-"""An arrival as the algorithms see it, and the one strict order on all bids.
+"""Arrivals as the algorithms see them: a batch of them in columns, and one row of it as an offer.
 
 Real bids tie, and the proofs need distinct weights. So bids are ordered by `(value, rank)`, higher
 first, where the rank is a seeded hash of the arrival's id and the bid's position in it.
@@ -6,15 +6,19 @@ first, where the rank is a seeded hash of the arrival's id and the bid's positio
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import TypeVar
+import math
+from array import array
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, chain, compress, islice
+from operator import lt
+from struct import pack
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from stream_matcher.core.inventory import Bundle
-from stream_matcher.events.ragged import rows_between
 
 # The constants of SplitMix64. Recorded streams replay differently if they change.
 _STEP, _FIRST_FACTOR, _SECOND_FACTOR = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
@@ -44,7 +48,14 @@ class Offer(msgspec.Struct, gc=False):
     items: list[int] | None = None
     """Each bid's item, numbered from 0 within the arrival. None where all are for one item."""
     progress: float = 0.0
-    """Only with a window: the share of it that has passed. It never falls."""
+    """Only with a window: the share of it that has passed. It never falls. Past 1, the arrival is late."""
+    quantities: list[int] | None = None
+    """The units of each of its slots that each bid asks for. None where all ask for one."""
+    time: float = math.nan
+    """The time that it is judged by, in seconds since 1970. NaN where the instance uses none."""
+
+    def quantity(self, position: int) -> int:
+        return 1 if self.quantities is None else self.quantities[position]
 
     def rank(self, position: int) -> int:
         return mix(self.key, position)
@@ -58,39 +69,133 @@ class Offer(msgspec.Struct, gc=False):
         return sorted(range(len(values)), key=values.__getitem__ if distinct else self.weight, reverse=True)
 
 
-class Offers(msgspec.Struct, frozen=True):
-    """A run of consecutive arrivals whose bids each ask for one slot, with the bids laid end to end."""
+class Batch(msgspec.Struct, gc=False):
+    """Arrivals of one instance, in their order, with their bids laid end to end. See `Offer` too.
 
-    seq: int
-    """The first arrival's."""
-    keys: NDArray[np.uint64]
-    starts: NDArray[np.int64]
-    """Arrival i made the bids from `starts[i]` up to `starts[i + 1]`, and at least one."""
-    values: NDArray[np.float64]
-    slots: NDArray[np.int64]
+    >>> batch = Batch.of([Offer(1, 7, [5.0, 2.0], [(0,), (1, 2)]), Offer(2, 8, [3.0], [(1,)])])
+    >>> batch.starts, batch.slots.tolist(), batch.sizes
+    ([0, 2, 3], [0, 1, 2, 1], [1, 2, 1])
+    >>> batch.only([False, True, False]).offer(0).bundles
+    [(1, 2)]
+    """
+
+    starts: list[int]
+    """Row i made the bids from `starts[i]` up to `starts[i + 1]`."""
+    values: array[float]
+    slots: array[int]
+    """The bundles, end to end."""
+    sizes: list[int] = []
+    """Of the bundles. Empty where each is one slot."""
+    items: list[Any] = []
+    quantities: list[Any] = []
+    """This and `items` hold None for the bids of an arrival that has none, and may end before those."""
+    seqs: list[int] = []
+    keys: list[int] = []
+    progress: list[float] = []
+    times: list[float] = []
+    """This and `progress` are empty where the instance uses no time."""
+    _bundles: list[Bundle] | None = None
+
+    @classmethod
+    def of(cls, offers: Iterable[Offer]) -> Batch:
+        batch, bundles = cls([0], array("d"), array("q")), list[Bundle]()
+        for row, offer in enumerate(offers):
+            batch.values.fromlist(offer.values)
+            bundles += offer.bundles
+            batch.starts.append(len(batch.values))
+            if offer.items or offer.quantities:
+                batch.describe(row, offer.items, offer.quantities)
+            batch.seqs.append(offer.seq)
+            batch.keys.append(offer.key)
+            batch.progress.append(offer.progress)
+            batch.times.append(offer.time)
+        batch.slots.extend(chain.from_iterable(bundles))
+        batch._bundles = bundles
+        if len(batch.slots) > len(bundles):
+            batch.sizes = [*map(len, bundles)]
+        return batch
 
     def __len__(self) -> int:
-        return len(self.keys)
+        return len(self.starts) - 1
 
-    def part(self, start: int, stop: int) -> Offers:
-        if stop - start == len(self):
+    def describe(self, row: int, items: list[int] | None, quantities: list[int] | None) -> None:
+        """Give these to a row's bids. Rows must be described in their order."""
+        for column, entries in ((self.items, items), (self.quantities, quantities)):
+            if entries:
+                column += [None] * (self.starts[row] - len(column)) + entries
+
+    def bundles(self, first: int = 0, end: int | None = None) -> list[Bundle]:
+        """Of these bids, or all."""
+        if not self.sizes:
+            return [*zip(self.slots[first:end])]
+        if self._bundles is None:
+            slots = iter(self.slots)
+            self._bundles = [tuple(islice(slots, size)) for size in self.sizes]
+        return self._bundles[first:end]
+
+    def offer(self, row: int) -> Offer:
+        first, end = self.starts[row], self.starts[row + 1]
+        offer = Offer(
+            self.seqs[row], self.keys[row], self.values[first:end].tolist(), self.bundles(first, end)
+        )
+        if first < len(self.items) and self.items[first] is not None:
+            offer.items = self.items[first:end]
+        if first < len(self.quantities) and self.quantities[first] is not None:
+            offer.quantities = self.quantities[first:end]
+        if self.times:
+            offer.progress, offer.time = self.progress[row], self.times[row]
+        return offer
+
+    def part(self, start: int, stop: int) -> Batch:
+        if start == 0 and stop >= len(self):
             return self
-        starts, bids = rows_between(self.starts, start, stop)
-        return Offers(self.seq + start, self.keys[start:stop], starts, self.values[bids], self.slots[bids])
+        rows, starts = slice(start, stop), self.starts[start : stop + 1]
+        bids = slice(first := starts[0], starts[-1])
+        slots = self.slots[bids]
+        if self.sizes:
+            slots = array("q", chain.from_iterable(self.bundles(first, starts[-1])))
+        by_bid = self.values[bids], slots, self.sizes[bids], self.items[bids], self.quantities[bids]
+        by_row = self.seqs[rows], self.keys[rows], self.progress[rows], self.times[rows]
+        return Batch([each - first for each in starts], *by_bid, *by_row)
 
-    def only(self, kept: NDArray[np.bool_]) -> Offers:
-        """Those that are `kept`, as though they had come one after another."""
-        counts = np.diff(self.starts)
-        starts, bids = np.concatenate(([0], counts[kept].cumsum())), kept.repeat(counts)
-        return Offers(self.seq, self.keys[kept], starts, self.values[bids], self.slots[bids])
+    def only(self, kept: Sequence[bool]) -> Batch:
+        """With just the bids that are `kept`, and just the arrivals that still have one."""
+        ends = [*map([0, *accumulate(kept)].__getitem__, self.starts)]
+        rows = [*map(lt, ends, ends[1:])]
+        slots = (
+            chain.from_iterable(compress(self.bundles(), kept)) if self.sizes else compress(self.slots, kept)
+        )
+        columns: list[list[Any]] = [
+            *([*compress(column, kept)] for column in (self.sizes, self.items, self.quantities)),
+            *([*compress(column, rows)] for column in (self.seqs, self.keys, self.progress, self.times)),
+        ]
+        return Batch(
+            [0, *compress(ends[1:], rows)],
+            array("d", [*compress(self.values, kept)]),
+            array("q", [*slots]),
+            *columns,
+        )
+
+
+class BidArrays:
+    """A batch's bids in NumPy, for judging them all at once. Each arrival must have a bid."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.starts = as_array(batch.starts, "q")
+        self.values = np.asarray(batch.values)
+        self.slots = np.asarray(batch.slots)
+        self._bundle_starts = as_array([0, *accumulate(batch.sizes[:-1])], "q") if batch.sizes else None
+
+    def over_bundle(self, combine: np.ufunc, by_slot: Sequence[float]) -> NDArray[Any]:
+        """For each bid, its slots' entries combined, as by `np.minimum`."""
+        entries = np.asarray(by_slot)[self.slots]
+        return entries if self._bundle_starts is None else combine.reduceat(entries, self._bundle_starts)
 
     def best(self, by_bid: NDArray[_Number]) -> NDArray[_Number]:
         """The highest for each arrival."""
         return np.maximum.reduceat(by_bid, self.starts[:-1])
 
-    def each(self, places: Iterable[int]) -> Iterator[Offer]:
-        # A memoryview is quicker to slice than an array, and gives Python's own numbers.
-        keys, starts, values, slots = self.keys.data, self.starts.data, self.values.data, self.slots.data
-        for at in places:
-            bids = slice(starts[at], starts[at + 1])
-            yield Offer(self.seq + at, keys[at], values[bids].tolist(), [*zip(slots[bids])])  # type: ignore[arg-type]
+
+def as_array(numbers: Sequence[float], typecode: str) -> NDArray[Any]:
+    """Read-only. `struct.pack` is the quickest way from a list to an array."""
+    return np.frombuffer(pack(f"{len(numbers)}{typecode}", *numbers), typecode)

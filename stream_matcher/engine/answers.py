@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import re
-from itertools import count
+from collections.abc import Iterable
 
 import msgspec
 
-from stream_matcher.engine.answer_log import REASONS, REJECTIONS
-from stream_matcher.events.plain import PlainArrival, PlainBid
-from stream_matcher.events.vocabulary import Code, Reason
+from stream_matcher.engine.answer_log import REASONS
+from stream_matcher.events.plain import Event, PlainBid
+from stream_matcher.events.vocabulary import Code, EventError, Reason
 
 _encode = msgspec.json.Encoder().encode
-_REJECTIONS = [b'false,"awards":[],"reason":"%b"' % reason.encode() for reason in REASONS]
+_REJECTIONS = {reason: b'false,"awards":[],"reason":"%b"' % reason.encode() for reason in REASONS}
 _NEEDS_ESCAPING = re.compile(rb'[\x00-\x1f"\\]')
 
 
@@ -28,6 +28,10 @@ class Refusal(bytes):
         refusal = cls(_encode({"type": "error", **address, "code": code, "message": message}))
         refusal.code, refusal.message = code, message
         return refusal
+
+    @classmethod
+    def because(cls, error: EventError, event: Event) -> Refusal:
+        return cls.of(event.instance, getattr(event, "id", None), error.code, error.message)
 
     def at_line(self, line: int) -> bytes:
         return b'%b,"line":%d}' % (self[:-1], line)
@@ -51,31 +55,21 @@ def decision_template(instance: str) -> bytes:
     return b'{"type":"decision","instance":' + name + b',"id":"%b","seq":%d,"accepted":%b}'
 
 
-def acceptance(awards: list[PlainBid]) -> bytes:
-    return b'true,"awards":%b,"reason":"accepted"' % _encode(awards)
+def acceptance(bids: list[PlainBid], positions: Iterable[int]) -> bytes:
+    """The end of a decision."""
+    return b'true,"awards":%b,"reason":"accepted"' % _encode([bids[position] for position in positions])
 
 
-def rejection(template: bytes, id: str, seq: int, reason: Reason) -> bytes:
-    return template % (_encode(id)[1:-1], seq, _REJECTIONS[REJECTIONS[reason]])
+def rejections(reasons: list[Reason]) -> list[bytes]:
+    """The ends of decisions. Those of accepted arrivals are to be replaced."""
+    return [*map(_REJECTIONS.__getitem__, reasons)]
 
 
-def decision(template: bytes, arrival: PlainArrival, seq: int, outcome: Reason | list[int]) -> bytes:
-    if isinstance(outcome, str):
-        return rejection(template, arrival.id, seq, outcome)
-    awards = [arrival.bids[position] for position in outcome]
-    return template % (_encode(arrival.id)[1:-1], seq, acceptance(awards))
-
-
-def decisions(
-    template: bytes, ids: list[bytes], first_seq: int, codes: bytearray, acceptances: dict[int, bytes]
-) -> list[bytes]:
-    """Of the first arrivals, as many as have a code. `acceptances` are by place."""
-    endings = [_REJECTIONS[code] for code in codes]
-    for at, ending in acceptances.items():
-        endings[at] = ending
+def decisions(template: bytes, ids: list[bytes], seqs: list[int], endings: list[bytes]) -> list[bytes]:
+    """Of the first arrivals, as many as have an ending."""
     if _NEEDS_ESCAPING.search(b"".join(ids)):
         ids = [_encode(id.decode())[1:-1] for id in ids]
-    return [template % fields for fields in zip(ids, count(first_seq), endings)]
+    return [template % fields for fields in zip(ids, seqs, endings, strict=False)]
 
 
 def closed(instance: str, arrivals: int, accepted: int, revenue: float) -> bytes:

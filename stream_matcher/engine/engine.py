@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise, zip_longest
+from typing import Any
 
 from stream_matcher.engine import journal
 from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.archive import Archive, ClosedStore
-from stream_matcher.engine.instance import Instance, Irregular, Summary
+from stream_matcher.engine.instance import Instance, Summary
 from stream_matcher.engine.journal import Entry
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.columns import SHORTEST_RUN, Columns, Decoded
+from stream_matcher.events.columns import Columns
 from stream_matcher.events.limits import Limits
-from stream_matcher.events.plain import Event, Invalid, PlainArrival, PlainClose, PlainOpen
+from stream_matcher.events.plain import Event, PlainClose, PlainOpen
 from stream_matcher.events.vocabulary import EventError
 
 
@@ -44,55 +43,48 @@ class Engine:
         self._changes = Changes()
 
     def answer(self, event: Event) -> bytes:
-        """The event's one answer, as JSON. An error is a `Refusal`."""
-        if type(event) is PlainArrival:
-            try:
-                instance = self._touched.get(event.instance) or self._addressed(event.instance)
-                return instance.arrive(event, self._limits.arrivals_per_instance)
-            except EventError as error:
-                return Refusal.of(event.instance, event.id, error.code, error.message)
-        if isinstance(event, Invalid):
-            return Refusal.of(event.instance, event.id, event.code, event.message)
-        assert isinstance(event, PlainOpen | PlainClose)
-        try:
-            return self._open(event) if isinstance(event, PlainOpen) else self._close(event)
-        except EventError as error:
-            return Refusal.of(event.instance, None, error.code, error.message)
+        """As a batch of one."""
+        return self.answer_all(Columns([event]))[0]
 
-    def answer_all(self, batch: Decoded) -> list[bytes]:
-        """What `answer` would give for each in turn. It is quicker, as it takes an instance at a time."""
-        columns = batch.columns
-        if columns is None:
-            return [*map(self.answer, batch.others.values())]
-        answers, places, waiting = [b""] * len(batch.records), columns.places, dict(columns.rows)
+    def answer_all(self, events: Columns) -> list[bytes]:
+        """Each event's one answer, as JSON. An error is a `Refusal`.
 
-        def answer_rows(name: str, rows: range) -> None:
-            given = self._answer_run(batch, columns, name, rows)
-            for place, answer in zip(places[rows.start : rows.stop], given, strict=True):
-                answers[place] = answer
-
-        for place, event in batch.others.items():
+        An instance's arrivals wait for its next event of another kind, and are then decided together.
+        How events are cut into calls changes no answer.
+        """
+        answers, waiting = [b""] * events.count, dict(events.rows)
+        for place, event in events.others.items():
             if (name := event.instance) is not None and (rows := waiting.get(name)):
-                later = bisect_left(places, place, rows.start, rows.stop)
-                answer_rows(name, range(rows.start, later))
+                later = bisect_left(events.arrivals.places, place, rows.start, rows.stop)
+                self._arrive(name, events, range(rows.start, later), answers)
                 waiting[name] = range(later, rows.stop)
-            answers[place] = self.answer(event)
+            answers[place] = self._answer_other(event)
         for name, rows in waiting.items():
-            answer_rows(name, rows)
+            self._arrive(name, events, rows, answers)
         return answers
 
-    def _answer_run(self, batch: Decoded, columns: Columns, name: str, rows: range) -> list[bytes]:
-        given: Sequence[bytes | None] = []
-        if len(rows) >= SHORTEST_RUN and name in self.open_instances:
-            run = columns.arrivals.part(rows.start, rows.stop)
-            try:
-                given = self._addressed(name).arrive_all(run, self._limits.arrivals_per_instance)
-            except Irregular as irregular:
-                cuts = sorted({0, len(rows)}.union(*[(at, at + 1) for at in irregular.places]))
-                parts = [rows[start:stop] for start, stop in pairwise(cuts)]
-                return [answer for part in parts for answer in self._answer_run(batch, columns, name, part)]
-        places = columns.places[rows.start : rows.stop]
-        return [answer or self.answer(batch.event(place)) for place, answer in zip_longest(places, given)]
+    def _arrive(self, name: str, events: Columns, rows: range, answers: list[bytes]) -> None:
+        if not rows:
+            return
+        try:
+            given = self._addressed(name).arrive(events.arrivals, rows, self._limits.arrivals_per_instance)
+        except EventError as error:
+            given = [
+                Refusal.of(name, events.arrivals.ids[row].decode(), error.code, error.message) for row in rows
+            ]
+        for place, answer in zip(events.arrivals.places[rows.start : rows.stop], given, strict=True):
+            answers[place] = answer
+
+    def _answer_other(self, event: Any) -> bytes:
+        try:
+            match event:
+                case PlainOpen():
+                    return self._open(event)
+                case PlainClose():
+                    return self._close(event)
+            return Refusal.of(event.instance, event.id, event.code, event.message)
+        except EventError as error:
+            return Refusal.because(error, event)
 
     def find(self, name: str) -> Instance | None:
         return self.open_instances.get(name) or self.archive.get(name)
@@ -111,11 +103,10 @@ class Engine:
         self._next_entry[instance.name] = next_entry
 
     def _addressed(self, name: str) -> Instance:
-        instance = self.find(name)
-        if instance is None:
-            raise EventError("unknown_instance", f"instance: {name!r} has not been opened")
-        if name in self.open_instances:
+        if instance := self.open_instances.get(name):
             self._touched[name] = instance
+        elif not (instance := self.archive.get(name)):
+            raise EventError("unknown_instance", f"instance: {name!r} has not been opened")
         return instance
 
     def _open(self, event: PlainOpen) -> bytes:

@@ -1,37 +1,50 @@
-"""Stands between a policy and the stock: whatever the policy asks for, nothing is oversold."""
+"""Stands between a policy and the inventory: whatever the policy asks for, nothing is oversold."""
 
-import math
 from collections.abc import Sequence
+from itertools import compress
 
-from stream_matcher.core.batch import Offer, Offers
-from stream_matcher.core.inventory import new_inventory
+import msgspec
+
+from stream_matcher.core.batch import Batch, Offer
+from stream_matcher.core.inventory import Inventory
 from stream_matcher.core.randomness import SeededRandom
 from stream_matcher.core.state import StateStore
+from stream_matcher.engine.answer_log import REASONS
+from stream_matcher.engine.eligibility import Eligibility
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.vocabulary import Reason
 from stream_matcher.policies.market import Market
 from stream_matcher.policies.registry import policy_class
 
-# Lets 0.3 meet reserves of 0.1 and 0.2, whose sum as floats is a hair above it.
-_SUM_ROUNDING = 1 - 1e-15
+# Below this, a policy's arrays cost more than they save.
+_FEWEST_SCREENED = 24
+_REJECTIONS = frozenset(REASONS) - {"accepted"}
+
+
+class Decisions(msgspec.Struct, gc=False):
+    """For the rows of a batch. If the policy failed, they end just before the row that it failed on."""
+
+    reasons: list[Reason] = []
+    won: dict[int, list[int]] = {}
+    """By row, in order: the positions of the bids that won."""
+    failure: Exception | None = None
 
 
 class Seller:
-    """Runs one policy on one instance's offers. Analysis code uses it alone, without events."""
+    """Runs one policy on one instance's arrivals. Analysis code uses it alone, without events."""
 
     def __init__(
         self,
         terms: Terms,
         state: StateStore | None = None,
-        sold: Sequence[int] = (),
+        inventory: Inventory | None = None,
         draws: SeededRandom | None = None,
     ) -> None:
-        capacity = list(terms.slots.values())
-        self.inventory = new_inventory(terms.problem, capacity)
-        self.inventory.take_all(sold)
+        """To restore, pass the state and the inventory as they were left."""
+        self.inventory = inventory or terms.inventory()
         market = Market(
             problem=terms.problem,
-            capacity=capacity,
+            capacity=list(terms.slots.values()),
             max_bundle=terms.max_bundle,
             expected_arrivals=terms.expected_arrivals,
             random=draws or SeededRandom(terms.seed),
@@ -41,46 +54,65 @@ class Seller:
         rule = policy_class(terms.problem, terms.policy)
         self.policy = rule(market, rule.params_type(**terms.params), state or StateStore())
         self.competitive_ratio = self.policy.competitive_ratio() if terms.keeps_proofs else None
-        self._reserves = terms.by_slot(terms.reserves)
-        self._screens = terms.reserves is None and terms.window is None
-
-    def screen(self, offers: Offers) -> list[Reason | None]:
-        """For the first one or more of a run: the reason to reject it, or None if it needs `sell`."""
-        return (self._screens and self.policy.screen(offers)) or [None] * len(offers)
+        self._eligibility = Eligibility(terms.by_slot(terms.reserves))
 
     def sell(self, offer: Offer) -> Reason | list[int]:
-        """The positions of the bids that won, or the reason why none did."""
-        if not offer.values:
-            return "no_bids"
-        if self._reserves is not None:
-            return self._sell_above(self._reserves, offer)
-        verdict = self.policy.decide(offer)
-        return verdict if isinstance(verdict, str) else self._award(offer, verdict)
+        """As a batch of one: the positions of the bids that won, or the reason why none did."""
+        decisions = self.sell_all(Batch.of([offer]))
+        if decisions.failure:
+            raise decisions.failure
+        return decisions.won.get(0) or decisions.reasons[0]
 
-    def _sell_above(self, reserves: list[float], offer: Offer) -> Reason | list[int]:
-        """The policy never sees a bid below reserve, so it learns only from bids that it may accept."""
-        kept = [
-            position
-            for position, (value, bundle) in enumerate(zip(offer.values, offer.bundles, strict=True))
-            if value >= math.fsum([reserves[slot] for slot in bundle]) * (_SUM_ROUNDING if bundle[1:] else 1)
-        ]
-        if not kept:
-            return "below_reserve"
-        values, bundles = [offer.values[at] for at in kept], [offer.bundles[at] for at in kept]
-        items = None if offer.items is None else [offer.items[at] for at in kept]
-        verdict = self.policy.decide(Offer(offer.seq, offer.key, values, bundles, items, offer.progress))
-        return verdict if isinstance(verdict, str) else self._award(offer, [kept[at] for at in verdict])
+    def sell_all(self, batch: Batch) -> Decisions:
+        kept, barred = self._eligibility.judge(batch)
+        if kept is None:
+            return self._decide(batch)
+        decided = self._decide(batch.only(kept))
+        rows = [row for row in range(len(batch)) if row not in barred]
+        reasons = iter(decided.reasons)
+        end = rows[len(decided.reasons)] if decided.failure else len(batch)
+        decisions = Decisions([barred.get(row) or next(reasons) for row in range(end)], {}, decided.failure)
+        for at, won in decided.won.items():
+            first, after = batch.starts[rows[at] : rows[at] + 2]
+            positions = [*compress(range(after - first), kept[first:after])]
+            decisions.won[rows[at]] = [positions[each] for each in won]
+        return decisions
+
+    def _decide(self, batch: Batch) -> Decisions:
+        """The policy rejects what it can in bulk, and decides the others one by one."""
+        decisions, policy, count = Decisions(), self.policy, len(batch.seqs)
+        reasons = decisions.reasons
+        try:
+            while (start := len(reasons)) < count:
+                screened = policy.screen(batch, start) if count - start >= _FEWEST_SCREENED else None
+                for row, reason in enumerate(screened or [None] * (count - start), start):
+                    if reason is None:
+                        offer = batch.offer(row)
+                        verdict = policy.decide(offer)
+                        outcome = verdict if isinstance(verdict, str) else self._award(offer, verdict)
+                        if isinstance(outcome, list):
+                            reason, decisions.won[row] = "accepted", outcome
+                        elif (reason := outcome) not in _REJECTIONS:
+                            raise ValueError(f"{reason!r} is no reason to reject an arrival")
+                    reasons.append(reason)
+        except MemoryError:
+            raise  # The machine's fault, not the policy's: another try may well succeed.
+        except Exception as error:
+            decisions.failure = error
+        return decisions
 
     def _award(self, offer: Offer, chosen: Sequence[int]) -> Reason | list[int]:
-        stock, items = self.inventory, offer.items
+        if not len(chosen):
+            return "not_selected"
+        if min(chosen) < 0 or max(chosen) >= len(offer.values):
+            raise IndexError("the policy chose a bid that was not made")
+        inventory, items, quantities = self.inventory, offer.items, offer.quantities
         won: dict[int, int] = {}
         for position in chosen:
-            bundle = offer.bundles[position]
-            if (items is None or items[position] not in won) and stock.fits(bundle):
-                stock.take(bundle)
+            bundle, quantity = offer.bundles[position], quantities[position] if quantities else 1
+            if (items is None or items[position] not in won) and inventory.fits(bundle, quantity):
+                inventory.take(bundle, quantity)
                 if items is None:
                     return [position]
                 won[items[position]] = position
-        if won:
-            return sorted(won.values())
-        return stock.refusal if chosen else "not_selected"
+        return sorted(won.values()) or inventory.refusal

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 from xxhash import xxh3_64_intdigest
 
+from stream_matcher.core.inventory import Inventory, new_inventory
 from stream_matcher.events.plain import PlainOpen
 from stream_matcher.events.vocabulary import EventError, Problem, suggestion
 from stream_matcher.policies.registry import policies_for, policy_class
@@ -47,6 +48,18 @@ class Terms(msgspec.Struct, frozen=True, omit_defaults=True):
             reserves=event.reserves if event.reserves and any(event.reserves.values()) else None,
             prices=event.prices,
         )
+
+    @classmethod
+    def stored(cls, encoded: bytes) -> Terms:
+        return msgspec.json.decode(encoded, type=cls)
+
+    def first_difference(self, other: Terms) -> str | None:
+        fields = self.__struct_fields__
+        return next((field for field in fields if getattr(self, field) != getattr(other, field)), None)
+
+    def inventory(self) -> Inventory:
+        """As at the start of the sale."""
+        return new_inventory(self.problem, list(self.slots.values()))
 
     @property
     def keeps_proofs(self) -> bool:

@@ -1,108 +1,129 @@
-"""Decodes many records at once. The commonest arrivals become arrays, and never exist as events.
+"""Turns a run of records into columns: every arrival becomes a row, whatever its shape.
 
-An arrival is *simple* if it has bids, and each is for one slot and names no item. Records are taken
-a few at a time, so that their objects come and go within the processor's cache.
+Records are taken a few at a time, so that their objects come and go within the processor's cache.
+Keeping a whole batch of them as objects makes deciding it about 1.6 times slower.
 """
 
 from __future__ import annotations
 
-import math
+from array import array
 from collections.abc import Sequence
-from contextlib import suppress
-from itertools import chain, pairwise
+from itertools import accumulate, chain, islice, pairwise
 from struct import pack
-from typing import Annotated, Literal
+from typing import Any, NamedTuple
 
-import msgspec
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from xxhash import xxh3_64_intdigest
 
-from stream_matcher.events import limits
-from stream_matcher.events.decoding import decode
-from stream_matcher.events.plain import Event, Instant, PlainName, PlainValue, pack_bids
-from stream_matcher.events.ragged import rows_between, spans
+from stream_matcher.events.decoding import decode, leading_arrivals
+from stream_matcher.events.plain import Event, PlainArrival, PlainBid, pack_bids
+from stream_matcher.events.ragged import spans
 
-# Below these, arrays cost more than they save.
-FEWEST_RECORDS = 48
-SHORTEST_RUN = 16
-_RECORDS_A_STEP = 128
-_RECORDS_A_PROBE = 13
+_EVENTS_A_STEP = 128
+
+Source = bytes | None | Event
+"""A record's value, or its event."""
 
 
-class _SimpleBid(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    slots: tuple[PlainName]
-    value: PlainValue
+class Details(NamedTuple):
+    """What an arrival's bids say beside their slots and values. The lists are by bid."""
 
-
-class _SimpleArrival(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    type: Literal["arrival"]
-    instance: PlainName
-    id: PlainName
-    bids: Annotated[list[_SimpleBid], msgspec.Meta(min_length=1, max_length=limits.MAX_BIDS)]
-    time: Instant | None = None
-
-
-_decode_simple = msgspec.json.Decoder(_SimpleArrival).decode
-
-
-class Arrivals(msgspec.Struct, frozen=True):
-    """Simple arrivals, one row each, with their bids laid end to end."""
-
-    ids: list[bytes]
-    fingerprints: NDArray[np.uint64]
-    times: NDArray[np.float64]
-    """Seconds since 1970, or NaN."""
-    starts: NDArray[np.int64]
-    """Row i made the bids from `starts[i]` up to `starts[i + 1]`."""
-    values: NDArray[np.float64]
-    slots: NDArray[np.int64]
-    """The `hash` of each name. As in a dict, it only serves to look the name up. It holds in a fork too."""
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    def part(self, start: int, stop: int) -> Arrivals:
-        starts, bids = rows_between(self.starts, start, stop)
-        by_row = self.ids[start:stop], self.fingerprints[start:stop], self.times[start:stop]
-        return Arrivals(*by_row, starts, self.values[bids], self.slots[bids])
-
-
-class Columns(msgspec.Struct, frozen=True):
-    """The simple arrivals among some records, by instance and then by place. Stray ones may be left out."""
-
-    arrivals: Arrivals
-    places: list[int]
-    rows: dict[str, range]
-    """By instance."""
+    items: list[int] | None
+    """Numbered from 0. None where all are for one item."""
+    quantities: list[int] | None
+    """None where all are 1."""
 
     @classmethod
-    def of(cls, records: Sequence[bytes]) -> Columns | None:
-        """None if too few are simple."""
-        if len(records) < FEWEST_RECORDS:
-            return None
-        gathered = _Gathered()
-        for start in range(0, len(records), _RECORDS_A_STEP):
-            gathered.add(*_simple_among(records[start : start + _RECORDS_A_STEP], start))
-        return gathered.by_instance() if len(gathered.places) >= SHORTEST_RUN else None
+    def of(cls, bids: list[PlainBid]) -> Details | None:
+        numbers: dict[str | None, int] = {}
+        items = [numbers.setdefault(bid.item, len(numbers)) for bid in bids]
+        return cls(items, None) if len(numbers) > 1 else None
 
 
-def _simple_among(records: Sequence[bytes], first: int) -> tuple[Sequence[int], list[_SimpleArrival]]:
-    if max(map(len, records)) <= limits.MAX_RECORD_BYTES:
-        with suppress(ValueError):
-            return range(first, first + len(records)), [*map(_decode_simple, records)]
-    # A refusal costs as much as a decoding, so a few records stand for all where none is simple.
-    if not any(map(_simple, records[::-_RECORDS_A_PROBE])):
-        return [], []
-    simple = {place: arrival for place, arrival in enumerate(map(_simple, records), first) if arrival}
-    return [*simple], [*simple.values()]
+class Arrivals:
+    """One row an arrival, with the bids, and then their slots, laid end to end."""
+
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self._sources = sources
+        self.places: list[int] = []
+        """By row: its place among the sources."""
+        self.ids: list[bytes] = []
+        self.fingerprints = array("Q")
+        self.bid_starts = [0]
+        """Row i made the bids from `bid_starts[i]` up to `bid_starts[i + 1]`."""
+        self.slot_starts = [0]
+        self.values = array("d")
+        self.sizes = array("H")
+        """By bid: how many slots it names."""
+        self.slots = array("q")
+        """The `hash` of each name. As in a dict, it only serves to look the name up."""
+        self.times: dict[int, Any] = {}
+        self.details: dict[int, Details | None] = {}
+        """This and `times` are by place, and may lack those that have none."""
+
+    def bids(self, row: int) -> list[PlainBid]:
+        """Whole, for the few answers that repeat or name them."""
+        source = self._sources[self.places[row]]
+        arrival = decode(source) if isinstance(source, bytes) else source
+        assert isinstance(arrival, PlainArrival)
+        return arrival.bids
+
+    def extend(self, places: Sequence[int], arrivals: Sequence[PlainArrival]) -> None:
+        """`struct.pack` is the quickest way from a list of numbers to an array."""
+        by_arrival = [arrival.bids for arrival in arrivals]
+        bids = [*chain.from_iterable(by_arrival)]
+        slots = [hash(name) for bid in bids for name in bid.slots]
+        values = [bid.value for bid in bids if bid.item is None]
+        if len(values) < len(bids):
+            values = [bid.value for bid in bids]
+            self.details.update(zip(places, map(Details.of, by_arrival), strict=True))
+        if [arrival for arrival in arrivals if arrival.time is not None]:
+            self.times.update(zip(places, [arrival.time for arrival in arrivals], strict=True))
+        counts = slot_counts = [*map(len, by_arrival)]
+        if len(slots) == len(bids):
+            self.sizes.frombytes(_ONE * len(bids))
+        else:
+            self.sizes.fromlist(sizes := [len(bid.slots) for bid in bids])
+            remaining = iter(sizes)
+            slot_counts = [sum(islice(remaining, count)) for count in counts]
+        self.places += places
+        self.ids += [f"{arrival.id}".encode() for arrival in arrivals]
+        fingerprints = map(xxh3_64_intdigest, map(pack_bids, by_arrival))
+        self.fingerprints.frombytes(pack(f"{len(arrivals)}Q", *fingerprints))
+        self.bid_starts += accumulate(counts, initial=self.bid_starts.pop())
+        self.slot_starts += accumulate(slot_counts, initial=self.slot_starts.pop())
+        self.values.frombytes(pack(f"{len(values)}d", *values))
+        self.slots.frombytes(pack(f"{len(slots)}q", *slots))
+
+    def take(self, rows: ArrayLike) -> Arrivals:
+        """These rows, in this order."""
+        taken, order = Arrivals(self._sources), np.asarray(rows, dtype=np.intp)
+        taken.times, taken.details = self.times, self.details
+        listed = order.tolist()
+        taken.ids, taken.places = [self.ids[row] for row in listed], [self.places[row] for row in listed]
+        taken.bid_starts, bids = _ragged(self.bid_starts, order)
+        single = len(self.slots) == len(self.values)
+        taken.slot_starts, slots = (taken.bid_starts, bids) if single else _ragged(self.slot_starts, order)
+        for column, source, wanted in (
+            (taken.fingerprints, self.fingerprints, order),
+            (taken.values, self.values, bids),
+            (taken.sizes, self.sizes, bids),
+            (taken.slots, self.slots, slots),
+        ):
+            column.frombytes(np.asarray(source)[wanted].tobytes())
+        return taken
 
 
-def _simple(record: bytes) -> _SimpleArrival | None:
-    try:
-        return _decode_simple(record) if len(record) <= limits.MAX_RECORD_BYTES else None
-    except ValueError:
-        return None
+_ONE = pack("H", 1)
+
+
+def _ragged(starts: list[int], order: NDArray[np.intp]) -> tuple[list[int], NDArray[np.int64]]:
+    """Where these rows start once they are taken, and where their entries lie now."""
+    low, high = int(order.min()), int(order.max())
+    bounds = np.frombuffer(pack(f"{high - low + 2}q", *starts[low : high + 2]), np.int64)
+    firsts, counts = bounds[order - low], np.diff(bounds)[order - low]
+    return [0, *counts.cumsum().tolist()], spans(firsts, counts)
 
 
 class _Numbers(dict[str, int]):
@@ -111,72 +132,50 @@ class _Numbers(dict[str, int]):
         return number
 
 
-class _Gathered:
-    """`struct.pack` is the quickest way from a list of numbers to an array."""
+class Columns:
+    """Some records, or events that are decoded already. Each has a place among them, from 0.
 
-    def __init__(self) -> None:
-        self.places: list[int] = []
-        self._numbers = _Numbers()
-        self._instances: list[int] = []
-        self._ids: list[bytes] = []
-        self._counts: list[int] = []
-        self._fingerprints, self._times, self._values, self._slots = (bytearray() for _ in range(4))
+    >>> bid = b'{"type":"arrival","instance":"%b","id":1,"bids":[{"slots":["a"],"value":2}]}'
+    >>> columns = Columns([bid % b"tv", b"?", bid % b"radio", bid % b"tv"])
+    >>> columns.rows, columns.arrivals.places, [*columns.others]
+    ({'tv': range(0, 2), 'radio': range(2, 3)}, [0, 3, 2], [1])
+    """
 
-    def add(self, places: Sequence[int], arrivals: list[_SimpleArrival]) -> None:
-        numbers, by_arrival = self._numbers, [arrival.bids for arrival in arrivals]
-        bids = [*chain.from_iterable(by_arrival)]
-        self.places += places
-        self._instances += [numbers[arrival.instance] for arrival in arrivals]
-        self._ids += [arrival.id.encode() for arrival in arrivals]
-        self._counts += map(len, by_arrival)
-        self._fingerprints += pack(f"{len(arrivals)}Q", *map(xxh3_64_intdigest, map(pack_bids, by_arrival)))
-        times = [arrival.time.timestamp() if arrival.time else math.nan for arrival in arrivals]
-        self._times += pack(f"{len(arrivals)}d", *times)
-        self._values += pack(f"{len(bids)}d", *[bid.value for bid in bids])
-        self._slots += pack(f"{len(bids)}n", *[hash(bid.slots[0]) for bid in bids])
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self.count = len(sources)
+        self.arrivals = Arrivals(sources)
+        """By instance, and then by place."""
+        self.others: dict[int, Event] = {}
+        """By place, in order: the events that are no arrivals. One may be replaced before it is answered."""
+        numbers, instances = _Numbers(), list[int]()
+        for first in range(0, self.count, _EVENTS_A_STEP):
+            instances += map(numbers.__getitem__, self._add(sources[first : first + _EVENTS_A_STEP], first))
+        self.rows = self._sort(numbers, instances)
+        """By instance."""
 
-    def by_instance(self) -> Columns:
-        instances = np.array(self._instances, dtype=np.min_scalar_type(len(self._numbers)))
-        order, counts = instances.argsort(kind="stable"), np.array(self._counts)
-        bids = spans((counts.cumsum() - counts)[order], counts[order])
-        arrivals = Arrivals(
-            ids=[*map(self._ids.__getitem__, order.tolist())],
-            fingerprints=np.frombuffer(self._fingerprints, np.uint64)[order],
-            times=np.frombuffer(self._times)[order],
-            starts=np.concatenate(([0], counts[order].cumsum())),
-            values=np.frombuffer(self._values)[bids],
-            slots=np.frombuffer(self._slots, np.intp)[bids],
-        )
-        bounds = pairwise([0, *np.bincount(instances).cumsum().tolist()])
-        rows = {name: range(*its) for name, its in zip(self._numbers, bounds, strict=True)}
-        return Columns(arrivals, np.array(self.places)[order].tolist(), rows)
+    def instances(self) -> set[str | None]:
+        """All that are named."""
+        return {*self.rows, *[event.instance for event in self.others.values()]}
 
+    def _add(self, sources: Sequence[Source], first: int) -> list[str]:
+        """Returns the instance of each new row."""
+        arrivals = leading_arrivals(sources)
+        places = [*range(first, first + len(arrivals))]
+        for place, source in enumerate(sources[len(arrivals) :], first + len(arrivals)):
+            event = decode(source) if source is None or isinstance(source, bytes) else source
+            if isinstance(event, PlainArrival):
+                arrivals.append(event)
+                places.append(place)
+            else:
+                self.others[place] = event
+        if arrivals:
+            self.arrivals.extend(places, arrivals)
+        return [arrival.instance for arrival in arrivals]
 
-class Decoded:
-    """Some records: the simple arrivals as columns, and the others as events."""
-
-    def __init__(self, records: Sequence[bytes], columns: Columns | None) -> None:
-        self.records = records
-        self.columns = columns
-        simple = columns.places if columns else []
-        others = sorted({*range(len(records))}.difference(simple)) if len(simple) < len(records) else []
-        self.others = {place: decode(records[place]) for place in others}
-        """By place, in order. One may be replaced before it is answered."""
-
-    @classmethod
-    def of(cls, records: Sequence[bytes]) -> Decoded:
-        return cls(records, Columns.of(records))
-
-    def event(self, place: int) -> Event:
-        return self.others[place] if place in self.others else decode(self.records[place])
-
-    def instances(self) -> list[str | None]:
-        """What each record names."""
-        names: list[str | None] = [None] * len(self.records)
-        for place, event in self.others.items():
-            names[place] = event.instance
-        if self.columns:
-            for name, rows in self.columns.rows.items():
-                for place in self.columns.places[rows.start : rows.stop]:
-                    names[place] = name
-        return names
+    def _sort(self, numbers: dict[str, int], instances: list[int]) -> dict[str, range]:
+        if len(numbers) < 2:
+            return dict.fromkeys(numbers, range(len(instances)))
+        labels = np.array(instances, dtype=np.min_scalar_type(len(numbers)))
+        self.arrivals = self.arrivals.take(labels.argsort(kind="stable"))
+        bounds = pairwise([0, *np.bincount(labels).cumsum().tolist()])
+        return {name: range(*its) for name, its in zip(numbers, bounds, strict=True)}

@@ -1,27 +1,18 @@
 """Turns a record's bytes into an event, or into the reason why it is none.
 
-Events in their plainest spelling take a msgspec decoder, several times faster than pydantic.
-Whatever it refuses goes to the pydantic models, which have the last word.
+The events that come in numbers take a msgspec decoder, several times faster than pydantic. All else,
+and whatever it refuses, goes to the pydantic models, which have the last word. Both give the same structs.
 """
 
-import json
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Any
 
 import msgspec
 
 from stream_matcher.events import limits
-from stream_matcher.events.plain import Event, Invalid, PlainArrival, PlainClose, PlainName, PlainOpen
-
-_Capacity = Annotated[int, msgspec.Meta(ge=1, le=limits.MAX_CAPACITY)]
-
-
-class _SpeltOpen(PlainOpen, tag="open"):
-    slots: list[PlainName] | dict[PlainName, _Capacity]  # type: ignore[assignment]
-    params: None = None
-
+from stream_matcher.events.plain import Event, Invalid, PlainArrival
 
 _decode_arrival = msgspec.json.Decoder(PlainArrival).decode
-_decode_other = msgspec.json.Decoder(_SpeltOpen | PlainClose).decode
 
 
 def decode(raw: bytes | None) -> Event:
@@ -37,30 +28,23 @@ def decode(raw: bytes | None) -> Event:
     if len(raw) > limits.MAX_RECORD_BYTES:
         return Invalid("limit_exceeded", f"the record is over {limits.MAX_RECORD_BYTES} bytes")
     try:
-        return _decode_arrival(raw)
+        event = _decode_arrival(raw)
     except ValueError:
-        if event := _open_or_close(raw):
-            return event
-    # Here, because pydantic takes longer to load than all else that `replay` needs.
-    from stream_matcher.events.validation import decode_by_contract
+        # Here, so that a command which decodes nothing starts without pydantic.
+        from stream_matcher.events.validation import decode_by_contract
 
-    return decode_by_contract(raw)
+        return decode_by_contract(raw)
+    if type(event.id) is not str:
+        event.id = str(event.id)
+    return event
 
 
-def _open_or_close(raw: bytes) -> PlainOpen | PlainClose | None:
+def leading_arrivals(records: Sequence[Any]) -> list[PlainArrival]:
+    """Up to the first record that needs more of `decode` than its first step. An id may still be a number."""
+    arrivals: list[PlainArrival] = []
     try:
-        event: _SpeltOpen | PlainClose = _decode_other(raw)
-        if isinstance(event, PlainClose):
-            return event
-        if isinstance(event.slots, list):
-            slots, spelt = dict.fromkeys(event.slots, 1), len(event.slots)
-        else:
-            # msgspec does not tell of a key that is repeated.
-            slots, spelt = event.slots, len(dict(json.loads(raw, object_pairs_hook=list))["slots"])
-    except (ValueError, RecursionError):
-        return None
-    if not 1 <= spelt == len(slots) <= limits.MAX_SLOTS:
-        return None
-    terms = msgspec.structs.asdict(event)
-    terms["slots"] = slots
-    return PlainOpen(**terms)
+        if max(map(len, records)) <= limits.MAX_RECORD_BYTES:
+            arrivals.extend(map(_decode_arrival, records))
+    except (ValueError, TypeError, RecursionError):
+        pass
+    return arrivals

@@ -6,7 +6,7 @@ import msgspec
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field
 from pydantic_core import PydanticCustomError
 
-from stream_matcher.events.limits import MAX_NAME_LENGTH, MAX_VALUE
+from stream_matcher.events.limits import MAX_VALUE, NAME
 from stream_matcher.events.plain import Instant
 
 
@@ -35,7 +35,7 @@ def _as_instant(given: object) -> object:
         raise ValueError("should be an RFC 3339 time with an offset, like 2026-03-01T20:00:00Z") from None
 
 
-_Text = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
+_Text = Annotated[str, Field(**NAME)]
 Name = Annotated[_Text, BeforeValidator(as_name, json_schema_input_type=_Text | int)]
 NOT_BOOLEAN = BeforeValidator(_refuse_boolean)
 Money = Annotated[float, Field(ge=0, allow_inf_nan=False), NOT_BOOLEAN, AfterValidator(_check_value)]

@@ -78,7 +78,7 @@ class Open(_Model):
     policy: Name | None = Field(None, description="Left out, the problem's default policy.")
     params: dict[str, object] | None = Field(None, description="The policy's settings.")
     seed: Annotated[int, NOT_BOOLEAN] | None = Field(
-        None, description="Drives every coin and tie-break. Left out, it is derived from `instance`."
+        None, description="Drives every random draw and tie-break. Left out, it is derived from `instance`."
     )
     reserves: dict[Name, Money] | None = Field(
         None, description="The least that each slot sells for. A bid must meet the sum over its slots."
@@ -91,7 +91,7 @@ class Open(_Model):
 class Bid(_Model):
     """An offer of `value` for all of `slots`."""
 
-    slots: Annotated[list[Name], Field(min_length=1, max_length=limits.MAX_BUNDLE, fail_fast=True)]
+    slots: Annotated[list[Name], Field(**limits.BUNDLE, fail_fast=True)]
     value: Money
     item: Name | None = Field(None, description="Of an arrival's bids for one item, at most one wins.")
 

@@ -1,6 +1,7 @@
 """How large things may grow before the answer is `limit_exceeded`."""
 
 from dataclasses import dataclass
+from typing import Any
 
 MAX_RECORD_BYTES = 16 * 1024 * 1024
 MAX_NESTING = 32
@@ -12,6 +13,10 @@ MAX_BUNDLE = 10_000
 MAX_EXPECTED_ARRIVALS = 10**9
 # Low enough that no sum of values overflows.
 MAX_VALUE = 1e18
+
+# Bounds that both decoders apply, as arguments that pydantic and msgspec share.
+NAME: dict[str, Any] = {"min_length": 1, "max_length": MAX_NAME_LENGTH}
+BUNDLE: dict[str, Any] = {"min_length": 1, "max_length": MAX_BUNDLE}
 
 
 @dataclass(frozen=True)

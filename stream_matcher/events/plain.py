@@ -1,10 +1,11 @@
 """The events in as the engine takes them: already valid, and quick to make and to read.
 
-Their annotations are the rules of the fast decoders. Tests hold those to the models in `inbound`.
+An arrival is decoded straight into its struct, within the same bounds as its model in `inbound`.
+The rules of every other event stand in its model alone.
 """
 
 from datetime import datetime
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import msgspec
 
@@ -12,54 +13,54 @@ from stream_matcher.events import limits
 from stream_matcher.events.vocabulary import Code, Problem
 
 Instant = Annotated[datetime, msgspec.Meta(tz=True)]
-PlainName = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.MAX_NAME_LENGTH)]
-PlainValue = Annotated[float, msgspec.Meta(ge=0, le=limits.MAX_VALUE)]
+PlainName = Annotated[str, msgspec.Meta(**limits.NAME)]
+if TYPE_CHECKING:
+    PlainId = str
+else:
+    # `decode` turns a whole number into its digits.
+    PlainId = PlainName | Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
 
 pack_bids = msgspec.msgpack.Encoder().encode
 """An arrival's fingerprint is the hash of these bytes. Journals hold it, so they must never change."""
 
 
 class PlainBid(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
-    slots: Annotated[tuple[PlainName, ...], msgspec.Meta(min_length=1, max_length=limits.MAX_BUNDLE)]
-    value: PlainValue
+    slots: Annotated[tuple[PlainName, ...], msgspec.Meta(**limits.BUNDLE)]
+    value: Annotated[float, msgspec.Meta(ge=0, le=limits.MAX_VALUE)]
     item: PlainName | None = None
 
 
 class PlainArrival(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
     type: Literal["arrival"]
     instance: PlainName
-    id: PlainName
+    id: PlainId
     bids: Annotated[list[PlainBid], msgspec.Meta(max_length=limits.MAX_BIDS)]
     time: Instant | None = None
 
 
-class PlainWindow(msgspec.Struct, forbid_unknown_fields=True):
-    start: Instant
-    end: Instant
-
-    def __post_init__(self) -> None:
-        if self.end <= self.start:
-            raise ValueError("end should be after start")
+class PlainWindow(msgspec.Struct):
+    start: datetime
+    end: datetime
 
 
-class PlainOpen(msgspec.Struct, tag="open", forbid_unknown_fields=True):
+class PlainOpen(msgspec.Struct, tag="open"):
     type: ClassVar[Literal["open"]] = "open"
-    instance: PlainName
+    instance: str
     slots: dict[str, int]
     problem: Problem = "matching"
-    expected_arrivals: Annotated[int, msgspec.Meta(ge=0, le=limits.MAX_EXPECTED_ARRIVALS)] | None = None
+    expected_arrivals: int | None = None
     window: PlainWindow | None = None
-    max_bundle: Annotated[int, msgspec.Meta(ge=1, le=limits.MAX_BUNDLE)] | None = None
-    policy: PlainName | None = None
+    max_bundle: int | None = None
+    policy: str | None = None
     params: dict[str, object] | None = None
     seed: int | None = None
-    reserves: dict[PlainName, PlainValue] | None = None
-    prices: dict[PlainName, PlainValue] | None = None
+    reserves: dict[str, float] | None = None
+    prices: dict[str, float] | None = None
 
 
-class PlainClose(msgspec.Struct, tag="close", forbid_unknown_fields=True):
+class PlainClose(msgspec.Struct, tag="close"):
     type: ClassVar[Literal["close"]] = "close"
-    instance: PlainName
+    instance: str
 
 
 class Invalid(msgspec.Struct):

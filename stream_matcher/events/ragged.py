@@ -12,9 +12,3 @@ def spans(starts: NDArray[np.int64], sizes: NDArray[np.int64]) -> NDArray[np.int
     """
     joined: NDArray[np.int64] = np.repeat(starts - (sizes.cumsum() - sizes), sizes) + np.arange(sizes.sum())
     return joined
-
-
-def rows_between(starts: NDArray[np.int64], start: int, stop: int) -> tuple[NDArray[np.int64], slice]:
-    """Where these rows begin once they are cut out, and where their entries lie now."""
-    kept = starts[start : stop + 1]
-    return kept - kept[0], slice(kept[0], kept[-1])

@@ -1,4 +1,4 @@
-"""Reads a record by the pydantic models: in every spelling that they allow, or else with their complaint."""
+"""Reads a record by the pydantic models: in every spelling that they allow, or else with its error."""
 
 import codecs
 import json
@@ -37,7 +37,7 @@ _TOO_DEEP = Invalid("limit_exceeded", f"the record is nested more than {limits.M
 
 
 def _parse(raw: bytes) -> object:
-    # Bad bytes become surrogates here, so that the complaint can name the field that holds them.
+    # Bad bytes become surrogates here, so that the error can name the field that holds them.
     text = raw.removeprefix(codecs.BOM_UTF8).decode(errors="surrogateescape")
     try:
         return json.loads(text, object_pairs_hook=_as_object)

@@ -8,7 +8,7 @@ from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.instance import Summary
 from stream_matcher.engine.terms import overridden
-from stream_matcher.events.columns import Columns, Decoded
+from stream_matcher.events.columns import Columns
 from stream_matcher.events.plain import Invalid, PlainOpen
 from stream_matcher.files.records import Batch, Recorded, event_of
 
@@ -63,24 +63,20 @@ class Replay:
         self._policy, self._seed = policy, seed
         self._tally = Tally()
 
-    def answer(self, batch: Batch, columns: Columns | None) -> Answers:
+    def answer(self, batch: Batch) -> Answers:
         """The worker's answers, but for the `line` in the error of a line that is no event."""
-        decoded = Decoded(batch.records, columns)
+        events = Columns([record or event_of(record) for record in batch.records])
         if self._policy is not None or self._seed is not None:
-            for at, event in decoded.others.items():
+            for at, event in events.others.items():
                 if type(event) is PlainOpen:
-                    decoded.others[at] = overridden(event, self._policy, self._seed)
-        answers = self._engine.answer_all(decoded)
+                    events.others[at] = overridden(event, self._policy, self._seed)
+        answers = self._engine.answer_all(events)
 
         refusals = []
-        for at in [at for at, answer in enumerate(answers) if type(answer) is Refusal]:
-            line, record = batch.lines[at], batch.records[at]
-            # A part of the file that could not be read carries its own cause.
-            refusal = answers[at] if record else self._engine.answer(event_of(record))
-            assert isinstance(refusal, Refusal)
-            refusals.append((line, refusal))
-            if isinstance(decoded.others.get(at), Invalid) and not isinstance(record, Recorded):
-                answers[at] = refusal.at_line(line)
+        for at, refusal in [(at, answer) for at, answer in enumerate(answers) if type(answer) is Refusal]:
+            refusals.append((batch.lines[at], refusal))
+            if isinstance(events.others.get(at), Invalid) and not isinstance(batch.records[at], Recorded):
+                answers[at] = refusal.at_line(batch.lines[at])
 
         self._tally.events += len(answers)
         self._tally.errors.update(refusal.code for _, refusal in refusals)

@@ -7,7 +7,7 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import Reason
 from stream_matcher.policies.market import Market
@@ -32,7 +32,7 @@ ParamsT = TypeVar("ParamsT", bound=Params)
 class Policy(ABC, Generic[ParamsT]):
     """An online rule for one instance.
 
-    The constructor also restores: it is then given the memory as it was left, and the policy must
+    The constructor also restores: it is then given the state as it was left, and the policy must
     go on exactly as if it had never stopped. It may raise `EventError` to refuse an `open`.
     Column names that start with an underscore are the engine's.
     """
@@ -55,13 +55,16 @@ class Policy(ABC, Generic[ParamsT]):
         The engine awards only those of the chosen bids that still fit, one an item.
         """
 
-    def screen(self, offers: Offers) -> list[Reason | None]:
-        """For speed only: reject in bulk those of a run that `decide` would reject whatever is sold.
+    def screen(self, batch: Batch, start: int) -> list[Reason | None]:
+        """For speed only: reject in bulk, from row `start`, what `decide` would reject whatever is sold.
 
         `decide` is then called for the others, which get None. The outcome must not depend on this.
-        The list may stop short, after one arrival or more. The rest are then screened anew.
+        The list may stop short, and the rest are then screened anew. If empty, it leaves them all.
         """
-        return [None] * len(offers)
+        return []
+
+    def check(self, offer: Offer) -> None:
+        """Raises `EventError` for an arrival of many bids that would take too long. It changes nothing."""
 
     def competitive_ratio(self) -> float | None:
         """As proven for a known count in random order. The engine withdraws it where terms void the proof."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.batch import Batch, BidArrays, Offer
 from stream_matcher.events.vocabulary import Reason
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.params import Params
@@ -23,6 +23,9 @@ class Greedy(Policy[Params]):
     def decide(self, offer: Offer) -> Verdict:
         return offer.best_first()
 
-    def screen(self, offers: Offers) -> list[Reason | None]:
-        most_left = offers.best(np.asarray(self.market.inventory.left)[offers.slots])
-        return [None if left else "slot_taken" for left in most_left.tolist()]
+    def screen(self, batch: Batch, start: int) -> list[Reason | None]:
+        if self.market.problem == "forest":
+            return []
+        bids = BidArrays(batch.part(start, len(batch)))
+        most_left = bids.best(bids.over_bundle(np.minimum, self.market.inventory.left))
+        return [None if left > 0 else "slot_taken" for left in most_left.tolist()]

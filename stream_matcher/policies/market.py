@@ -1,9 +1,10 @@
 """What a policy knows before the first arrival, and when its sample ends."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.core.inventory import Inventory
 from stream_matcher.core.randomness import SeededRandom
 from stream_matcher.core.state import StateStore
@@ -46,6 +47,8 @@ class Cutoff:
     def samples(self, offer: Offer) -> bool:
         return offer.progress < self._fraction if self._size is None else offer.seq <= self._size
 
-    def samples_of(self, offers: Offers) -> int:
-        """How many of a run fall in the sample. The engine screens no run under a window."""
-        return max(0, min(len(offers), (self._size or 0) - offers.seq + 1))
+    def end_in(self, batch: Batch) -> int:
+        """The first row of a batch that is past the sample."""
+        if self._size is None:
+            return bisect_left(batch.progress, self._fraction)
+        return bisect_right(batch.seqs, self._size)

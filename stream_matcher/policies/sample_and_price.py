@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.batch import Batch, BidArrays, Offer
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import Reason
 from stream_matcher.policies.base import Policy, Verdict, screening
@@ -76,22 +76,25 @@ class SampleAndPrice(Policy[SampleAndPriceParams]):
             return "below_price"
         return (best,) if self._claim(offer, best) else "slot_taken"
 
-    def screen(self, offers: Offers) -> list[Reason | None]:
+    def screen(self, batch: Batch, start: int) -> list[Reason | None]:
         if self._sample is None:
-            return self._screen_by_price(offers)
-        sampled = self._cutoff.samples_of(offers)
-        if not sampled:
+            return self._screen_by_price(batch.part(start, len(batch)))
+        end = self._cutoff.end_in(batch)
+        if end <= start:
             return [None]
-        self._sample.add_all(offers.part(0, sampled))
-        return ["sampling"] * sampled
+        self._sample.add_all(batch.part(start, end))
+        return ["sampling"] * (end - start)
 
-    def _screen_by_price(self, offers: Offers) -> list[Reason | None]:
+    def _screen_by_price(self, batch: Batch) -> list[Reason | None]:
         """Whether a bid of just its price beats it turns on ranks, and is left to `decide`."""
-        values, floor = offers.values, np.asarray(self._floor)[offers.slots]
+        bids = BidArrays(batch)
+        values, floor = bids.values, bids.over_bundle(np.maximum, self._floor)
         at_price = np.where(values >= floor, values, -1)
-        best = offers.best(at_price)
-        may_win = (np.asarray(self.market.inventory.left)[offers.slots] > 0) | (values == floor)
-        return screening(best < 0, offers.best(np.where(may_win, at_price, -1)) < best)
+        best = bids.best(at_price)
+        may_win = (bids.over_bundle(np.minimum, self.market.inventory.left) > 0) | (values == floor)
+        # Each item of a group has a try of its own, so there it is not enough that the best bid has gone.
+        may_win |= bool(batch.items)
+        return screening(best < 0, bids.best(np.where(may_win, at_price, -1)) < best)
 
     def _decide_group(self, offer: Offer, items: list[int]) -> Verdict:
         by_item: dict[int, list[int]] = {}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_matcher.core.batch import Offer, Offers, mix
+from stream_matcher.core.batch import Batch, Offer, as_array, mix
 from stream_matcher.core.inventory import Bundle
 
 
@@ -54,7 +54,7 @@ class BidTable:
 class Bids:
     """Grows by one offer at a time, at 14 bytes a single-slot bid and 12 an arrival.
 
-    `column` supplies each array by name and type code, so a policy can keep them in its memory.
+    `column` supplies each array by name and type code, so a policy can keep them in its state.
     """
 
     def __init__(self, column: Callable[[str, str], array[Any]] = lambda _, code: array(code)) -> None:
@@ -88,12 +88,16 @@ class Bids:
         self._sizes.fromlist([*map(len, offer.bundles)])
         self._slots.fromlist([*chain.from_iterable(offer.bundles)])
 
-    def add_all(self, offers: Offers) -> None:
-        self._keys.frombytes(offers.keys.tobytes())
-        self._counts.frombytes((offers.starts[1:] - offers.starts[:-1]).astype(np.uint32).tobytes())
-        self._values.frombytes(offers.values.tobytes())
-        self._sizes.extend(array("H", [1]) * len(offers.values))
-        self._slots.frombytes(offers.slots.astype(np.uint32).tobytes())
+    def add_all(self, batch: Batch) -> None:
+        if batch.items:
+            for row in range(len(batch)):
+                self.add(batch.offer(row))
+            return
+        self._keys.frombytes(as_array(batch.keys, "Q").tobytes())
+        self._counts.frombytes(np.diff(as_array(batch.starts, "I")).tobytes())
+        self._values.extend(batch.values)
+        self._sizes.extend(batch.sizes or array("H", [1]) * len(batch.slots))
+        self._slots.frombytes(np.asarray(batch.slots).astype(np.uint32).tobytes())
 
     def keys(self) -> NDArray[np.uint64]:
         return np.array(self._keys, dtype=np.uint64)

@@ -23,7 +23,7 @@ class Slots:
     @classmethod
     def of(cls, instance: Instance) -> Slots:
         prices = instance.seller.policy.prices() if instance.seller else None
-        awarded = np.array(instance.answer_log.award_slots, dtype=np.uint32)
+        awarded = np.array(instance.award_log.slots, dtype=np.uint32)
         return cls(instance.terms, awarded, None if prices is None else list(prices))
 
     def page(self, query: SlotsQuery) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import time
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
 
 import msgspec
 
@@ -15,8 +16,9 @@ from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.instance import Summary
 from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
-from stream_matcher.events.columns import Decoded
-from stream_matcher.events.plain import Invalid
+from stream_matcher.events.columns import Columns
+from stream_matcher.events.decoding import decode
+from stream_matcher.events.plain import Event, Invalid
 from stream_matcher.files.closed_store import DiskStore
 from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint, entry_key, landmark
 from stream_matcher.kafka.layout import Layout
@@ -60,8 +62,9 @@ class BatchProcessor:
         self.checkpoint = Checkpoint(offset=0, **msgspec.structs.asdict(layout.pin))
         self.summaries: dict[str, Summary] = {}
         """Of the open instances."""
-        self._keys_at_home: dict[str | None, bytes] = {}
-        self._homes_elsewhere: dict[str, int] = {}
+        self._home = lru_cache(_MOST_HOMES_REMEMBERED)(
+            partial(home_partition, partitions=layout.pin.partitions)
+        )
 
     def decide(self, records: list[Record], next_offset: int, *, tidy: bool) -> Decided | None:
         """None if there is nothing to commit."""
@@ -85,11 +88,10 @@ class BatchProcessor:
         return decided
 
     def _answer(self, records: list[Record], decided: Decided) -> None:
-        batch = Decoded.of([record.value or b"" for record in records])
-        keys = [*map(self._keys_at_home.get, batch.instances())]
-        if None in keys:
-            records, batch, keys = self._forward_strays(records, batch, decided)
-        answers = self.engine.answer_all(batch)
+        events = Columns([record.value for record in records])
+        if not all(name is None or self._home(name) == self._partition for name in events.instances()):
+            records, events = self._forward_strays(records, decided)
+        answers, keys = self.engine.answer_all(events), _keys(events, records)
         if Refusal in map(type, answers):
             for at, answer in enumerate(answers):
                 if isinstance(answer, Refusal):
@@ -100,44 +102,21 @@ class BatchProcessor:
         decided.keys, decided.answers = keys, answers
         decided.timestamps = [record.timestamp for record in records]
 
-    def _forward_strays(
-        self, records: list[Record], batch: Decoded, decided: Decided
-    ) -> tuple[list[Record], Decoded, list[bytes | None]]:
-        """Returns those that are to be answered here, and the keys of their answers."""
+    def _forward_strays(self, records: list[Record], decided: Decided) -> tuple[list[Record], Columns]:
+        """Returns those that are to be answered here."""
         staying: list[Record] = []
-        keys: list[bytes | None] = []
-        too_large: dict[int, Invalid] = {}
-        for place, (record, name) in enumerate(zip(records, batch.instances(), strict=True)):
-            if name is not None and (home := self._home(name)) != self._partition:
+        events: list[Event] = []
+        for record in records:
+            event = decode(record.value)
+            if (name := event.instance) is not None and (home := self._home(name)) != self._partition:
                 if decided.outbox.forward(record, name.encode(), home):
                     decided.forwarded += 1
                     continue
                 message = f"the record is too large to forward; send it to partition {home}"
-                id = getattr(batch.event(place), "id", None)
-                too_large[len(staying)] = Invalid("limit_exceeded", message, name, id)
+                event = Invalid("limit_exceeded", message, name, getattr(event, "id", None))
             staying.append(record)
-            keys.append(short_key(record) if name is None else self._keys_at_home.get(name) or name.encode())
-        if too_large or len(staying) < len(records):
-            batch = Decoded.of(
-                [b"" if at in too_large else each.value or b"" for at, each in enumerate(staying)]
-            )
-            batch.others |= too_large
-        return staying, batch, keys
-
-    def _home(self, instance: str) -> int:
-        if instance in self._keys_at_home:
-            return self._partition
-        if instance in self._homes_elsewhere:
-            return self._homes_elsewhere[instance]
-        if len(self._keys_at_home) + len(self._homes_elsewhere) > _MOST_HOMES_REMEMBERED:
-            self._keys_at_home.clear()
-            self._homes_elsewhere.clear()
-        home = home_partition(instance, self._layout.pin.partitions)
-        if home == self._partition:
-            self._keys_at_home[instance] = instance.encode()
-        else:
-            self._homes_elsewhere[instance] = home
-        return home
+            events.append(event)
+        return staying, Columns(events)
 
     def _journal(self, decided: Decided) -> float:
         """Returns the revenue that the entries add."""
@@ -151,7 +130,6 @@ class BatchProcessor:
             earned += summary.revenue - (before.revenue if before else 0)
             if summary.phase == "closed":
                 self.register.close(summary.instance)
-                self._keys_at_home.pop(summary.instance, None)
             else:
                 self.summaries[summary.instance] = summary
         return earned
@@ -172,3 +150,15 @@ class BatchProcessor:
             self.register.touch(idle, time.time())
             for name in idle:
                 outbox.event(name.encode(), msgspec.json.encode({"type": "close", "instance": name}))
+
+
+def _keys(events: Columns, records: list[Record]) -> list[bytes | None]:
+    """Of the answers, by place: the instance, or where none could be read, the record's own key."""
+    keys: list[bytes | None] = [None] * events.count
+    for name, rows in events.rows.items():
+        key = name.encode()
+        for place in events.arrivals.places[rows.start : rows.stop]:
+            keys[place] = key
+    for place, event in events.others.items():
+        keys[place] = short_key(records[place]) if event.instance is None else event.instance.encode()
+    return keys

@@ -1,16 +1,13 @@
 import json
-import math
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from xxhash import xxh3_64_intdigest
 
 from stream_matcher import Arrival, Close, Open
-from stream_matcher.events import decoding, limits
-from stream_matcher.events.columns import FEWEST_RECORDS, Columns
+from stream_matcher.events import limits
 from stream_matcher.events.decoding import decode
-from stream_matcher.events.plain import Invalid, PlainArrival, PlainClose, PlainOpen, pack_bids
+from stream_matcher.events.plain import Invalid, PlainArrival, PlainClose, PlainOpen
 from stream_matcher.events.validation import decode_by_contract
 from tests.streams import arrival, at, bid, opening
 
@@ -121,7 +118,12 @@ BIDS = st.fixed_dictionaries(
     {"slots": mostly(st.lists(NAMES, min_size=1, max_size=2)), "value": VALUES}, optional={"item": NAMES}
 )
 ARRIVALS = st.fixed_dictionaries(
-    {"type": st.just("arrival"), "instance": NAMES, "id": NAMES, "bids": mostly(st.lists(BIDS, max_size=2))},
+    {
+        "type": st.just("arrival"),
+        "instance": NAMES,
+        "id": NAMES | st.integers(),
+        "bids": mostly(st.lists(BIDS, max_size=2)),
+    },
     optional={"time": TIMES},
 )
 
@@ -140,92 +142,13 @@ def test_the_fast_decoder_and_the_contract_agree():
     assert min(kinds.count(PlainArrival), kinds.count(Invalid)) > 50
 
 
-AMOUNTS = mostly(st.dictionaries(st.text(max_size=2), VALUES, max_size=2))
-COUNTS = mostly(st.integers(1, 3) | st.sampled_from([0, 2.0, "2", True, 10**4 + 1, 10**9 + 1, 10**12 + 1]))
-OPENS = st.fixed_dictionaries(
-    {
-        "type": mostly(st.just("open")),
-        "instance": NAMES,
-        "slots": mostly(
-            st.lists(NAMES, max_size=3) | st.dictionaries(st.text(max_size=3), COUNTS, max_size=3)
-        ),
-    },
-    optional={
-        "problem": mostly(st.sampled_from(["matching", "forest"])),
-        "expected_arrivals": COUNTS,
-        "window": mostly(st.fixed_dictionaries({"start": TIMES, "end": TIMES})),
-        "max_bundle": COUNTS,
-        "policy": NAMES,
-        "params": mostly(st.none()),
-        "seed": mostly(st.integers(-(2**70), 2**70)),
-        "reserves": AMOUNTS,
-        "prices": AMOUNTS,
-    },
-)
-CLOSES = st.fixed_dictionaries({"type": st.just("close"), "instance": NAMES}, optional={"id": NAMES})
-
-
-def test_they_agree_on_opens_and_closes_too():
-    taken = []
-
-    @settings(max_examples=700)
-    @given(OPENS | OPENS | CLOSES, st.booleans())
-    def agree(event, ascii_only):
-        record = json.dumps(event, ensure_ascii=ascii_only).encode(errors="surrogatepass")
-        assert decode(record) == decode_by_contract(record)
-        taken.append(type(decoding._open_or_close(record)))
-
-    agree()
-    assert min(taken.count(PlainOpen), taken.count(PlainClose), taken.count(type(None))) > 15
-
-
 def test_the_plain_events_have_the_fields_of_the_contract():
     for plain, model in ((PlainOpen, Open), (PlainArrival, Arrival), (PlainClose, Close)):
         assert {*plain.__struct_fields__, "type"} == {*model.model_fields}
 
 
-def in_columns(record):
-    """The record as the decoder of runs sees it, or None if it leaves the record to the others."""
-    columns = Columns.of([raw(arrival("filler", bid("a", 1), instance="\0"))] * FEWEST_RECORDS + [record])
-    if FEWEST_RECORDS not in columns.places:
-        return None
-    row = columns.places.index(FEWEST_RECORDS)
-    (instance,) = (name for name, rows in columns.rows.items() if row in rows)
-    run = columns.arrivals.part(row, row + 1)
-    time = None if math.isnan(run.times[0]) else run.times[0]
-    return instance, run.ids[0].decode(), run.slots.tolist(), run.values.tolist(), run.fingerprints[0], time
-
-
-def by_contract_if_simple(record):
-    event = decode_by_contract(record)
-    bids = getattr(event, "bids", None)
-    if not bids or any(len(each.slots) > 1 or each.item is not None for each in bids):
-        return None
-    slots, values = [hash(each.slots[0]) for each in bids], [each.value for each in bids]
-    time = event.time and event.time.timestamp()
-    return event.instance, event.id, slots, values, xxh3_64_intdigest(pack_bids(bids)), time
-
-
-def test_the_decoder_of_runs_takes_nothing_that_the_contract_reads_otherwise():
-    taken = []
-    simple_bids = st.fixed_dictionaries({"slots": st.tuples(NAMES), "value": VALUES})
-
-    @settings(max_examples=500)
-    @given(ARRIVALS, st.lists(simple_bids, min_size=1, max_size=3), st.integers(0, 3))
-    def agree(event, bids, roll):
-        event |= {"bids": bids} if roll else {}
-        record = json.dumps(event, ensure_ascii=roll % 2).encode(errors="surrogatepass")
-        taken.append(seen := in_columns(record))
-        assert seen is None or seen == by_contract_if_simple(record)
-
-    agree()
-    assert 50 < taken.count(None) < len(taken) - 50
-
-
-def test_the_decoder_of_runs_leaves_an_oversized_record():
-    record = raw(arrival("1", bid("a", 1)))
-    assert in_columns(record) is not None
-    assert in_columns(record + b" " * limits.MAX_RECORD_BYTES) is None
+def test_an_oversized_arrival_is_refused():
+    assert decode(raw(arrival("1", bid("a", 1))) + b" " * limits.MAX_RECORD_BYTES).code == "limit_exceeded"
 
 
 @settings(max_examples=500)
@@ -236,4 +159,3 @@ def test_damaged_bytes_never_raise(record, data):
         record[:start] + data.draw(st.binary(max_size=3)) + record[start + data.draw(st.integers(0, 3)) :]
     )
     assert decode(damaged) == decode_by_contract(damaged)
-    assert in_columns(damaged) in (None, by_contract_if_simple(damaged))

@@ -5,9 +5,9 @@ import pytest
 from stream_matcher import EventError, Matcher
 from stream_matcher.analysis.paper.case import Case
 from stream_matcher.core.state import StateStore
-from stream_matcher.engine.seller import Seller
 from tests.policies.exact import assert_keeps_its_ratio, claimed_ratio, exact_share, small_cases
 from tests.policies.runs import reasons_in_a_window, verdicts
+from tests.streams import restored_seller
 
 
 @pytest.mark.parametrize(("problem", "most_units"), [("matching", 1), ("matching", 4), ("groups", 1)])
@@ -55,6 +55,6 @@ def test_several_units_are_sold_alike_after_a_restore(problem):
     for case in small_cases(problem, 10, arrivals=30, slots=1, most_units=6):
         state, sold = StateStore(), []
         for offer, unbroken in zip(case.offers, verdicts(case, "secretary"), strict=True):
-            verdict = Seller(case.terms("secretary"), state, sold).sell(offer)
+            verdict = restored_seller(case.terms("secretary"), state, sold).sell(offer)
             assert verdict == unbroken
             sold += [] if isinstance(verdict, str) else [0] * len(verdict)

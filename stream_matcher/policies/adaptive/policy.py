@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import PCG64, RandomState
 
-from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.batch import Batch, BidArrays, Offer
 from stream_matcher.core.inventory import ForestInventory
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import Reason
@@ -72,18 +72,21 @@ class Adaptive(Policy[Params]):
             return self._decide_edge(offer, self._forest, markdown)
         return self._decide_bids(offer, markdown)
 
-    def screen(self, offers: Offers) -> list[Reason | None]:
-        markdowns = self._schedule.markdowns(offers)
-        if len(markdowns) < _FEWEST_SCREENED or self._crowding.overlapping:
-            return [None] * min(len(offers), _FEWEST_SCREENED)
-        offers = offers.part(0, len(markdowns))
-        self._reservoir.add_all(offers)
-        slots, left = offers.slots, np.asarray(self.market.inventory.left)[offers.slots]
-        prices = markdowns.repeat(np.diff(offers.starts)) * np.asarray(self._prices)[slots]
-        may_win = (offers.values >= prices) & (left > 0)
+    def screen(self, batch: Batch, start: int) -> list[Reason | None]:
+        if self.market.expected_arrivals is None or self.market.max_bundle > 1:
+            return []
+        markdowns = self._schedule.markdowns(batch.seqs, start)
+        if len(markdowns) < _FEWEST_SCREENED:
+            return [None] * min(len(batch) - start, _FEWEST_SCREENED)
+        batch = batch.part(start, start + len(markdowns))
+        self._reservoir.add_all(batch)
+        bids = BidArrays(batch)
+        slots, left = bids.slots, np.asarray(self.market.inventory.left)[bids.slots]
+        prices = markdowns.repeat(np.diff(bids.starts)) * np.asarray(self._prices)[slots]
+        may_win = (bids.values >= prices) & (left > 0)
         # The reason depends on whether a slot is left, and one that others may win could go meanwhile.
         will_be_left = left > np.where(np.isin(slots, slots[may_win]), may_win.sum(), 0)
-        return screening(offers.best(will_be_left) & ~offers.best(may_win), offers.best(left) == 0)
+        return screening(bids.best(will_be_left) & ~bids.best(may_win), bids.best(left) <= 0)
 
     def _decide_bids(self, offer: Offer, markdown: float) -> Verdict:
         prices, in_stock, crowding = self._prices, self.market.inventory.left, self._crowding

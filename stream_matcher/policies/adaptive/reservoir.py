@@ -4,7 +4,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.adaptive.demand import Demand, Ints
 from stream_matcher.solvers.bids import Bids
@@ -51,17 +51,12 @@ class Reservoir:
         self._seqs.append(offer.seq)
         self._make_room(offer.seq)
 
-    def add_all(self, offers: Offers) -> None:
+    def add_all(self, batch: Batch) -> None:
         """As `add` for each, which then passes them over."""
-        if np.diff(offers.starts).max() > self._most_claims:
-            for offer in offers.each(range(len(offers))):
-                self.add(offer)
-        else:
-            kept = offers.keys <= self._key_limit - 1
-            self._bids.add_all(offers.only(kept))
-            self._seqs.fromlist((offers.seq + kept.nonzero()[0]).tolist())
-            self._make_room(offers.seq + len(offers) - 1)
-        self._added_up_to = offers.seq + len(offers) - 1
+        for row, key in enumerate(batch.keys):
+            if key < self._key_limit:
+                self.add(batch.offer(row))
+        self._added_up_to = batch.seqs[-1]
 
     def _make_room(self, seq: int) -> None:
         while len(self._claims) > self._room:

@@ -1,10 +1,11 @@
 """How many arrivals are left, and when prices are due to change."""
 
+from bisect import bisect_left
 from typing import Any, TypeVar
 
 import numpy as np
 
-from stream_matcher.core.batch import Offer, Offers
+from stream_matcher.core.batch import Offer
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.adaptive.demand import Floats
 from stream_matcher.policies.market import Market
@@ -75,10 +76,10 @@ class Schedule:
     def _marked_down(self, left: _Left) -> _Left:
         return left * (self._left_midway + 2) / ((left + 2) * self._left_midway)
 
-    def markdowns(self, offers: Offers) -> Floats:
-        """For the first of a run, up to the one for which new prices are due. It needs a count."""
+    def markdowns(self, upcoming: list[int], start: int) -> Floats:
+        """For the seqs from `start`, up to the one for which new prices are due. It needs a count."""
         assert self._expected is not None
-        seqs = np.arange(offers.seq, min(offers.seq + len(offers), self._next_solve))
+        seqs = np.array(upcoming[start : bisect_left(upcoming, self._next_solve)], dtype=np.int64)
         left = np.abs(self._expected - seqs).astype(np.float64)
         left = left[~np.logical_or.accumulate(self._due(seqs, left))]
         markdowns, late = np.ones(len(left)), left < self._left_midway

@@ -13,6 +13,7 @@ from stream_matcher.core.state import StateStore
 from stream_matcher.engine.seller import Seller
 from stream_matcher.policies.adaptive import drift, reservoir
 from tests.policies.adaptive.sales import offers_of, share, terms_of, uniform_offers
+from tests.streams import restored_seller
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -133,7 +134,7 @@ def test_a_restore_after_every_arrival_changes_nothing_while_the_sample_is_thinn
     steady, journal, sold = Seller(terms), {}, []
     for offer in uniform_offers(150, 25, size=terms.max_bundle):
         state = StateStore({name: column[:] for name, column in journal.items() if column})
-        restored = Seller(terms, state, sold)
+        restored = restored_seller(terms, state, sold)
         outcome = restored.sell(offer)
         assert outcome == steady.sell(offer)
         assert restored.policy.prices() == steady.policy.prices()

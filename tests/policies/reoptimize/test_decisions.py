@@ -11,6 +11,7 @@ from stream_matcher.events.vocabulary import EventError
 from tests.policies.exact import Case
 from tests.policies.runs import reasons_in_a_window, verdicts
 from tests.solvers.incremental.cases import random_case
+from tests.streams import restored_seller
 
 
 def test_a_newcomer_gets_its_slot_in_the_optimum_and_has_no_second_try():
@@ -98,7 +99,7 @@ def test_restoring_after_every_arrival_changes_no_answer_and_no_state(problem, v
     steady = Seller(terms, steady_state)
     for offer in case.offers:
         state = StateStore(copy.deepcopy(state.columns))
-        won = Seller(terms, state, sold).sell(offer)
+        won = restored_seller(terms, state, sold).sell(offer)
         assert won == steady.sell(offer)
         if not isinstance(won, str):
             sold += [slot for position in won for slot in offer.bundles[position]]

@@ -6,12 +6,12 @@ from collections import Counter
 
 import pytest
 
-from stream_matcher.engine import catalogue, instance
+from stream_matcher.engine import answer_log, slot_index
 from stream_matcher.engine.engine import Engine
-from stream_matcher.engine.instance import Instance
+from stream_matcher.engine.seller import Seller
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events import columns
-from stream_matcher.events.columns import Decoded
+from stream_matcher.events.columns import Columns
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.limits import Limits
 from stream_matcher.policies.adaptive import Adaptive, reservoir
@@ -22,7 +22,7 @@ from tests.streams import arrival, at, bid, closing, opening, restored
 
 
 def interleaved(policy, seed, arrivals=900, oddness=0.02, **terms):
-    """Mostly simple arrivals, with now and then something that a run cannot hold."""
+    """Mostly one-slot bids, with now and then an empty arrival, a retry or a fault."""
     rng = random.Random(seed)
     slots = ["a"] if policy == "secretary" else {f"s{n}": rng.choice([1, 1, 9]) for n in range(40)}
     names, known = ["x", "y", "z"], list(slots)
@@ -47,7 +47,7 @@ def assert_batches_agree(records, seed, limits=None, longest=300):
     expected = [one_by_one.answer(decode(record)) for record in records]
     engine, journal, given = Engine(limits=limits, entry_bytes=4096), [], []
     while len(given) < len(records):
-        given += engine.answer_all(Decoded.of(records[len(given) : len(given) + rng.randint(1, longest)]))
+        given += engine.answer_all(Columns(records[len(given) : len(given) + rng.randint(1, longest)]))
         journal += engine.take_changes().entries
         if rng.random() < 0.3:
             engine = restored(journal, limits=limits, entry_bytes=4096)
@@ -55,23 +55,23 @@ def assert_batches_agree(records, seed, limits=None, longest=300):
 
 
 @pytest.fixture
-def in_runs(monkeypatch):
-    """The answers that were given in bulk."""
-    answers, arrive_all = [], Instance.arrive_all
+def batch_sizes(monkeypatch):
+    """Of the batches of more than one arrival that reached a seller."""
+    sizes, sell_all = [], Seller.sell_all
 
-    def noted(*arguments):
-        answers.extend(filter(None, given := arrive_all(*arguments)))
-        return given
+    def noted(seller, batch):
+        sizes.extend([len(batch)] * (len(batch) > 1))
+        return sell_all(seller, batch)
 
-    monkeypatch.setattr(Instance, "arrive_all", noted)
-    return answers
+    monkeypatch.setattr(Seller, "sell_all", noted)
+    return sizes
 
 
 @pytest.mark.parametrize("policy", policies_for("matching"))
-def test_batches_change_no_answer(policy, in_runs):
+def test_batches_change_no_answer(policy, batch_sizes):
     for seed in range(4):
         assert_batches_agree(interleaved(policy, seed), seed)
-    assert len(in_runs) > 1500
+    assert sum(batch_sizes) > 1500
 
 
 @pytest.mark.parametrize("policy", ["sample-and-price", "adaptive"])
@@ -86,9 +86,9 @@ def test_batches_change_no_answer(policy, in_runs):
     ],
     ids=["window", "reserves", "prices", "groups", "bundles"],
 )
-def test_nor_under_other_terms(policy, terms, in_runs):
+def test_nor_under_other_terms(policy, terms, batch_sizes):
     assert_batches_agree(interleaved(policy, 5, **terms), 5)
-    assert len(in_runs) > 300
+    assert sum(batch_sizes) > 300
 
 
 def test_a_forest_refuses_a_run_of_single_slots():
@@ -126,34 +126,51 @@ def with_retries(records, seed, share):
 
 @pytest.mark.parametrize("share", [0.1, 0.7])
 @pytest.mark.parametrize("policy", ["sample-and-price", "greedy", "adaptive"])
-def test_retries_do_not_break_up_a_run(policy, share, in_runs):
+def test_retries_do_not_break_up_a_run(policy, share, batch_sizes):
     assert_batches_agree(with_retries(interleaved(policy, 3, oddness=0), 3, share), 3)
-    repeated = [answer for answer in in_runs if b'"duplicate"' in answer]
-    assert len(in_runs) - len(repeated) > 500
-    assert len(repeated) > 500 * share
+    assert sum(batch_sizes) > 700
 
 
 @pytest.mark.parametrize("twin", [b"70", b"10"], ids=["in the run", "before it"])
 def test_a_new_id_that_shares_a_key_is_not_taken_for_a_retry(twin, monkeypatch):
     events = [opening(), *(arrival(f"{n}", bid("a", n)) for n in [*range(120), 65])]
     records = [json.dumps(event).encode() for event in events]
-    digest, seed = instance.xxh3_64_intdigest, Terms.of(decode(records[0])).seed
+    digest, seed = answer_log.xxh3_64_intdigest, Terms.of(decode(records[0])).seed
 
     def colliding(data, salt=0):
         return digest(twin if (data, salt) == (b"90", seed) else data, salt)
 
-    monkeypatch.setattr(instance, "xxh3_64_intdigest", colliding)
+    monkeypatch.setattr(answer_log, "xxh3_64_intdigest", colliding)
     engine, one_by_one = Engine(), Engine()
-    given = engine.answer_all(Decoded.of(records[:60])) + engine.answer_all(Decoded.of(records[60:]))
+    given = engine.answer_all(Columns(records[:60])) + engine.answer_all(Columns(records[60:]))
     assert given == [one_by_one.answer(decode(record)) for record in records]
     assert [json.loads(answer)["seq"] for answer in given[1:]] == [*range(1, 121), 66]
 
 
-def test_slots_whose_names_hash_alike_are_told_apart(monkeypatch, in_runs):
-    for module in (catalogue, columns):
-        monkeypatch.setattr(module, "hash", lambda name: hash("s1" if name == "s2" else name), raising=False)
-    assert_batches_agree(interleaved("sample-and-price", 2), 2)
-    assert in_runs
+@pytest.mark.parametrize("policy", ["sample-and-price", "greedy", "adaptive"])
+def test_bundles_items_numbers_retries_and_bad_rows_stay_in_one_batch(policy, batch_sizes):
+    rng, slots = random.Random(0), {f"s{n}": 3 for n in range(30)}
+    terms = {"problem": "groups", "max_bundle": 3, "expected_arrivals": 200, "reserves": {"s1": 9}}
+    events = [opening(slots, policy=policy, **terms)]
+    for number in range(300):
+        bids = [bid(rng.sample([*slots], rng.randint(1, 3)), rng.randint(0, 9), item=item) for item in "ppq"]
+        events += [arrival(number, *bids[: rng.randint(0, 3)])] * rng.choice([1, 1, 2])
+        events += [arrival(f"bad{number}", bid("nowhere", 1))] * (number % 7 == 0)
+    records = [json.dumps(event).encode() for event in events]
+    one_by_one = Engine()
+    assert Engine().answer_all(Columns(records)) == [one_by_one.answer(decode(each)) for each in records]
+    assert batch_sizes == [300]
+
+
+def test_slots_whose_names_hash_alike_are_told_apart(monkeypatch):
+    records = interleaved("sample-and-price", 2)
+    expected = Engine().answer_all(Columns(records))
+    for module in (slot_index, columns):
+        monkeypatch.setattr(
+            module, "hash", lambda name: hash("s1" if name in ("s2", "s3") else name), raising=False
+        )
+    assert Engine().answer_all(Columns(records)) == expected
+    assert_batches_agree(records, 2)
 
 
 def test_a_run_stops_at_the_limit():

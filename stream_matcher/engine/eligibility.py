@@ -1,0 +1,54 @@
+"""Which bids may win at all. A policy sees no others, so it learns only from bids that it may accept."""
+
+import math
+from itertools import pairwise
+from operator import ge, sub
+
+from stream_matcher.core.batch import Batch
+from stream_matcher.events.vocabulary import Reason
+
+# Lets 0.3 meet reserves of 0.1 and 0.2, whose sum as floats is a hair above it.
+_SUM_ROUNDING = 1 - 1e-15
+
+
+class Eligibility:
+    def __init__(self, reserves: list[float] | None) -> None:
+        self._reserves = reserves
+
+    def judge(self, batch: Batch) -> tuple[list[bool] | None, dict[int, Reason]]:
+        """Whether each bid may win, and by row the reason of each arrival that has none that may.
+
+        The first is None where all may. Of several reasons, that of the rule which took the last bid holds.
+        """
+        kept: list[bool] | None = None
+        reasons: dict[int, Reason] = {}
+        if batch.progress and max(batch.progress) > 1:
+            late = [progress > 1 for progress in batch.progress]
+            reasons = {row: "after_window" for row, is_late in enumerate(late) if is_late}
+            counts = map(sub, batch.starts[1:], batch.starts)
+            kept = [not is_late for is_late, count in zip(late, counts, strict=True) for _ in range(count)]
+        if len(set(batch.starts)) < len(batch.starts):
+            kept = _narrow(batch, kept, [True] * len(batch.values), "no_bids", reasons)
+        if self._reserves is not None and not all(passed := self._meet_reserves(batch, self._reserves)):
+            kept = _narrow(batch, kept, passed, "below_reserve", reasons)
+        return kept, reasons
+
+    def _meet_reserves(self, batch: Batch, reserves: list[float]) -> list[bool]:
+        if not batch.sizes:
+            least = [*map(reserves.__getitem__, batch.slots)]
+        else:
+            least = [
+                math.fsum([reserves[slot] for slot in bundle]) * (_SUM_ROUNDING if bundle[1:] else 1)
+                for bundle in batch.bundles()
+            ]
+        return [*map(ge, batch.values, least)]
+
+
+def _narrow(
+    batch: Batch, kept: list[bool] | None, passed: list[bool], reason: Reason, reasons: dict[int, Reason]
+) -> list[bool]:
+    kept = passed if kept is None else [*map(min, kept, passed)]
+    for row, (first, end) in enumerate(pairwise(batch.starts)):
+        if first == end or not (kept[first] or any(kept[first:end])):
+            reasons.setdefault(row, reason)
+    return kept
