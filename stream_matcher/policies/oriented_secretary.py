@@ -1,8 +1,10 @@
 """The secretary rule for forests: Korula and Pál 2008, §5."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
+from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Offer
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import Policy, Verdict
@@ -11,7 +13,7 @@ from stream_matcher.policies.params import Params
 
 
 class OrientedSecretary(Policy[Params]):
-    """One coin points every edge up or down the list of vertices. Each vertex buys one edge that leaves it.
+    """One draw points every edge up or down the list of vertices. Each vertex buys one edge that leaves it.
 
     It takes the first that beats those it saw in the sample. No vertex knows its degree, so all
     share one sample of Binomial(n, 1/e) edges, which gives each its best edge with probability at
@@ -26,7 +28,7 @@ class OrientedSecretary(Policy[Params]):
 
     def __init__(self, market: Market, params: Params, state: StateStore) -> None:
         super().__init__(market, params, state)
-        self._cutoff = Cutoff(market, state, 1 / math.e)
+        self._cutoff = Cutoff(market, state, self.sample_share)
         upwards = state.column("upwards", "B")
         if not upwards:
             upwards.append(market.random.below("orientation", 2))
@@ -37,8 +39,13 @@ class OrientedSecretary(Policy[Params]):
         self._ranks = state.column("record.ranks", "Q")
         self._selling = state.column("selling", "B")
         self._buyers = state.column("buyers", "I")
+        self._freed = state.column("freed", "I")
         self._price = dict(zip(self._vertices, zip(self._values, self._ranks, strict=True), strict=True))
-        self._has_bought = set(self._buyers)
+        self._has_bought = set(Counter(self._buyers) - Counter(self._freed))
+
+    @property
+    def sample_share(self) -> float:
+        return 1 / math.e
 
     def decide(self, offer: Offer) -> Verdict:
         if self.sampling and not self._cutoff.samples(offer):
@@ -57,6 +64,11 @@ class OrientedSecretary(Policy[Params]):
         self._buyers.append(vertex)
         self._has_bought.add(vertex)
         return (0,)
+
+    def cancelled(self, seq: int, awards: list[Award]) -> None:
+        for award in awards:
+            self._freed.append(vertex := self._tail(award.bundle))
+            self._has_bought.remove(vertex)
 
     def _raise_price(self, vertex: int, weight: tuple[float, int]) -> None:
         self._price[vertex] = weight

@@ -1,49 +1,61 @@
-"""Prices for slots with capacities: each bid of the sample's matching prices one copy of its slots."""
+"""Prices for slots with capacities: each bid of the sample's matching prices the units that it won."""
 
 from __future__ import annotations
 
 from array import array
-from bisect import bisect_left
-from collections.abc import Sequence
-from typing import Any
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, compress, count
 
-import numpy as np
-from numpy.typing import NDArray
-
-from stream_matcher.core.inventory import Bundle
+from stream_matcher.core.award import Award
+from stream_matcher.core.batch import Offer
+from stream_matcher.core.inventory import Inventory
 from stream_matcher.core.state import StateStore
-from stream_matcher.events.ragged import spans
 from stream_matcher.solvers.bids import BidTable
 
 Weight = tuple[float, int]
+"""A value for each unit, and the rank that breaks its ties."""
+
+_ABOVE_ALL_RANKS = 2**64
 
 
-def _column(typecode: str, numbers: NDArray[Any]) -> array[Any]:
-    return array(typecode, numbers.astype(typecode).tobytes())
+def unit_weight(offer: Offer, position: int) -> Weight:
+    return offer.values[position] / offer.quantity(position), offer.rank(position)
 
 
 class PriceTable:
-    """A slot's priced copies lie side by side, dearest first. Its others cost 0, and are only counted.
+    """A lot is the units of one slot that one bid priced. A slot's lots lie side by side, highest first.
 
-    `floor[slot]` is the price of the slot's cheapest copy: a bid that beats it meets the slot's price.
-    A bid of just that value needs a rank of `floor_rank[slot]` or more.
+    Its other units cost 0. They are whatever the inventory has left beyond the unsold lots.
+    `floor[slot]` and `floor_rank[slot]` are `price(slot, 1)`, kept for speed.
     """
 
-    def __init__(self, capacity: Sequence[int], state: StateStore) -> None:
+    def __init__(self, inventory: Inventory, state: StateStore) -> None:
+        self._inventory = inventory
         self._values = state.column("price.values", "d")
         self._ranks = state.column("price.ranks", "Q")
-        self._sales = state.column("price.sales", "q")
-        counts = state.column("price.counts", "I")
-        starts = np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
-        unpriced = np.array(capacity) - counts
-        cheapest = np.where(unpriced, 0, starts[1:])
-        self._starts: array[int] = _column("I", starts)
-        self._unpriced = _column("q", unpriced)
-        self.floor = _column("d", np.array(array("d", [0]) + self._values)[cheapest])
-        self.floor_rank = _column("Q", np.array(array("Q", [0]) + self._ranks)[cheapest])
-        self._sold = bytearray(len(self._values))
-        for copy in self._sales:
-            self._mark(copy)
+        self._changed = state.column("price.changed", "B")
+        # A lot and a number of units, for each sale. A release has a negative number.
+        self._moves = state.column("price.moves", "q")
+        counts, sizes = state.column("price.counts", "I"), state.column("price.sizes", "q")
+        lots, slots = len(self._values), len(counts)
+        self._starts = array("I", accumulate(counts, initial=0))
+        self._units_before = array("q", accumulate(sizes, initial=0)) if sizes else range(lots + 1)
+        self._unsold = sizes[:] or array("q", [1]) * lots
+        # As bytes, so that `find` skips to the next lot that has any.
+        self._has_unsold, self._has_sold = bytearray(b"\1" * lots), bytearray(lots)
+        # Journal format 1 lists single units, and an unpriced one as a negative number.
+        for lot in state.columns.get("price.sales", ()):
+            if lot >= 0:
+                self._mark(lot, 1)
+        for lot, units in zip(self._moves[::2], self._moves[1::2], strict=True):
+            self._mark(lot, units)
+        self._unsold_of_slot = array("q", [0]) * slots
+        self.floor, self.floor_rank = array("d", [0]) * slots, array("Q", [0]) * slots
+        priced = [*compress(count(), counts)]
+        for slot in priced:
+            self._unsold_of_slot[slot] = sum(self._unsold[self._starts[slot] : self._starts[slot + 1]])
+        self._set_floors(priced)
 
     @staticmethod
     def is_in(state: StateStore) -> bool:
@@ -51,44 +63,116 @@ class PriceTable:
 
     @classmethod
     def from_matching(
-        cls, table: BidTable, rows: Sequence[int], capacity: Sequence[int], state: StateStore
+        cls, table: BidTable, rows: Sequence[int], inventory: Inventory, state: StateStore
     ) -> PriceTable:
-        winners = table.best_first(np.array(rows, dtype=np.intp))
-        sizes = table.starts[winners + 1] - table.starts[winners]
-        slots = table.slots[spans(table.starts[winners], sizes)]
-        copies = winners.repeat(sizes)[slots.argsort(kind="stable")]
-        state.replace("price.values", "d", _column("d", table.values[copies]))
-        state.replace("price.ranks", "Q", _column("Q", table.ranks[copies]))
-        state.replace("price.counts", "I", _column("I", np.bincount(slots, minlength=len(capacity))))
-        return cls(capacity, state)
+        """`table` holds values for each unit, and `rows` are its winners, best first."""
+        lots = [(slot, row) for row, bundle in zip(rows, table.bundles(rows), strict=True) for slot in bundle]
+        lots.sort(key=lambda lot: lot[0])
+        counts = state.replace("price.counts", "I", array("I", [0]) * len(inventory.capacity))
+        for slot, _ in lots:
+            counts[slot] += 1
+        by_lot = [row for _, row in lots]
+        state.replace("price.values", "d", table.values[by_lot].tolist())
+        state.replace("price.ranks", "Q", table.ranks[by_lot].tolist())
+        if table.quantities is not None:
+            state.replace("price.sizes", "q", table.quantities[by_lot].tolist())
+            state.replace("price.changed", "B", (1,))
+        return cls(inventory, state)
 
-    def claim(self, bundle: Bundle, weight: Weight, *, or_cheaper: bool) -> bool:
-        """Take, of each slot, the dearest copy that the bid beats. False if one of them has gone.
+    @property
+    def changed(self) -> bool:
+        """Whether the prices were set by quantities, or a cancel or new stock has come since."""
+        return bool(self._changed)
 
-        With `or_cheaper`, a cheaper copy will do. For single slots that keeps the guarantee: the
-        copy goes to a bid higher than any that would have asked for it.
+    def price(self, slot: int, quantity: int) -> Weight:
+        """The highest among the slot's cheapest `quantity` units, sold or not. 0 if it has too few."""
+        before, start, end = self._units_before, self._starts[slot], self._starts[slot + 1]
+        unit = before[start] + self._inventory.capacity[slot] - quantity
+        if not before[start] <= unit < before[end]:
+            return 0.0, 0
+        lot = bisect_right(before, unit, start, end) - 1
+        return self._values[lot], self._ranks[lot]
+
+    def claim(self, offer: Offer, positions: Iterable[int], *, or_cheaper: bool) -> list[int]:
+        """Give each bid in turn the highest-priced units that it beats. Returns those that got them all.
+
+        With `or_cheaper`, cheaper units will do where those have gone. For single slots that keeps the
+        guarantee: the unit goes to a bid higher than any that would have asked for it.
         """
-        copies = []
-        for slot in bundle:
-            copy, end = self._first_beaten(slot, weight), self._starts[slot + 1]
-            if or_cheaper and (copy := self._sold.find(0, copy, end)) < 0:
-                copy = end
-            if self._sold[copy] if copy < end else not self._unpriced[slot]:
-                return False
-            copies.append(copy if copy < end else ~slot)
-        self._sales.fromlist(copies)
-        for copy in copies:
-            self._mark(copy)
-        return True
+        won = []
+        taken: dict[int, int] = {}  # The inventory learns of these only once the arrival is decided.
+        for position in positions:
+            quantity, bundle = offer.quantity(position), offer.bundles[position]
+            weight = unit_weight(offer, position)
+            sales = []
+            for slot in bundle:
+                left = self._inventory.left[slot] - taken.get(slot, 0)
+                found = self._find(slot, weight, quantity, left, or_cheaper or quantity > 1)
+                if found is None:
+                    break
+                sales += found
+            else:
+                for sale in sales:
+                    self._move(*sale)
+                for slot in bundle:
+                    taken[slot] = taken.get(slot, 0) + quantity
+                won.append(position)
+        return won
+
+    def release(self, award: Award) -> None:
+        """Free the highest-priced sold units that the award beats. Their holders could take its own."""
+        self._note_change()
+        for slot in award.bundle:
+            lot = self._first_beaten(slot, (award.value / award.quantity, _ABOVE_ALL_RANKS))
+            owed, before = award.quantity, self._units_before
+            while owed and (lot := self._has_sold.find(1, lot, self._starts[slot + 1])) >= 0:
+                units = min(owed, before[lot + 1] - before[lot] - self._unsold[lot])
+                self._move(slot, lot, -units)
+                owed -= units
+
+    def restock(self, slots: Iterable[int]) -> None:
+        """Added units cost 0. Where units are withdrawn, the cheapest go."""
+        self._note_change()
+        self._set_floors(slots)
+
+    def _note_change(self) -> None:
+        if not self._changed:
+            self._changed.append(1)
+
+    def _set_floors(self, slots: Iterable[int]) -> None:
+        for _ in range(len(self.floor), len(self._inventory.capacity)):
+            self._starts.append(self._starts[-1])
+            for column in (self.floor, self.floor_rank, self._unsold_of_slot):
+                column.append(0)
+        for slot in slots:
+            self.floor[slot], self.floor_rank[slot] = self.price(slot, 1)
+
+    def _find(
+        self, slot: int, weight: Weight, quantity: int, left: int, or_cheaper: bool
+    ) -> list[tuple[int, int, int]] | None:
+        """The slot, lot and units of each part that has a price. None if there are too few units."""
+        if left < quantity:
+            return None
+        lot, end, found = self._first_beaten(slot, weight), self._starts[slot + 1], []
+        if not or_cheaper and lot < end and not self._unsold[lot]:
+            return None
+        while quantity and (lot := self._has_unsold.find(1, lot, end)) >= 0:
+            units = min(quantity, self._unsold[lot])
+            found.append((slot, lot, units))
+            quantity, lot = quantity - units, lot + 1
+        return found if quantity <= max(0, left - self._unsold_of_slot[slot]) else None
 
     def _first_beaten(self, slot: int, weight: Weight) -> int:
         values, ranks = self._values, self._ranks
-        copies = range(self._starts[slot], self._starts[slot + 1])
-        return copies.start + bisect_left(copies, True, key=lambda copy: (values[copy], ranks[copy]) < weight)
+        lots = range(self._starts[slot], self._starts[slot + 1])
+        return lots.start + bisect_left(lots, True, key=lambda lot: (values[lot], ranks[lot]) < weight)
 
-    def _mark(self, copy: int) -> None:
-        """A negative `copy` is the complement of a slot, and stands for one of its unpriced copies."""
-        if copy < 0:
-            self._unpriced[~copy] -= 1
-        else:
-            self._sold[copy] = 1
+    def _move(self, slot: int, lot: int, units: int) -> None:
+        self._moves.extend((lot, units))
+        self._unsold_of_slot[slot] -= units
+        self._mark(lot, units)
+
+    def _mark(self, lot: int, units: int) -> None:
+        self._unsold[lot] = unsold = self._unsold[lot] - units
+        self._has_unsold[lot] = unsold > 0
+        self._has_sold[lot] = unsold < self._units_before[lot + 1] - self._units_before[lot]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import truediv
 
 from stream_matcher.core.batch import Offer
 from stream_matcher.core.state import StateStore
@@ -27,29 +28,35 @@ class RandomThreshold(Policy[Params]):
 
     def __init__(self, market: Market, params: Params, state: StateStore) -> None:
         super().__init__(market, params, state)
-        self._cutoff = Cutoff(market, state, 0.5)
-        self._log_capacity = (sum(market.capacity) - 1).bit_length()
+        self._cutoff = Cutoff(market, state, self.sample_share)
         # The sample's highest bid so far is the last. A price is that bid halved, with its rank.
         self._values = state.column("record.values", "d")
         self._ranks = state.column("record.ranks", "Q")
         self._halvings = state.column("halvings", "B")
+
+    @property
+    def sample_share(self) -> float:
+        return 1 / 2
 
     def decide(self, offer: Offer) -> Verdict:
         if self.sampling:
             if self._cutoff.samples(offer):
                 self._watch(offer)
                 return "sampling"
-            self._halvings.append(self.market.random.below("halvings", self._log_capacity + 2))
-        price, values = self._price(), offer.values
+            scales = _log2(self.market.inventory.total) + 2
+            self._halvings.append(self.market.random.below("halvings", scales))
+        price, values = self._price(), _unit_values(offer)
         return [
             position
             for position in offer.best_first()
             if values[position] > price[0]
-            or (values[position] == price[0] and offer.weight(position) > price)
+            or (values[position] == price[0] and offer.rank(position) > price[1])
         ] or "below_price"
 
     def _watch(self, offer: Offer) -> None:
-        value, rank = offer.weight(offer.best_first()[0])
+        values = _unit_values(offer)
+        value = max(values)
+        rank = max(offer.rank(position) for position, each in enumerate(values) if each == value)
         if (value, rank) > self._highest():
             self._values.append(value)
             self._ranks.append(rank)
@@ -62,11 +69,20 @@ class RandomThreshold(Policy[Params]):
         return math.ldexp(value, -self._halvings[0]), rank
 
     def competitive_ratio(self) -> float | None:
-        return 64.0 * (self._log_capacity + 1) if self.market.max_bundle == 1 else None
+        return 64.0 * (_log2(sum(self.market.capacity)) + 1) if self.market.max_bundle == 1 else None
 
     @property
     def sampling(self) -> bool:
         return not self._halvings
 
     def prices(self) -> Sequence[float] | None:
-        return None if self.sampling else [self._price()[0]] * len(self.market.capacity)
+        return None if self.sampling else [self._price()[0]] * len(self.market.inventory.capacity)
+
+
+def _log2(capacity: int) -> int:
+    """Rounded up."""
+    return max(0, capacity - 1).bit_length()
+
+
+def _unit_values(offer: Offer) -> list[float]:
+    return offer.values if offer.quantities is None else [*map(truediv, offer.values, offer.quantities)]

@@ -2,17 +2,18 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from stream_matcher.core.batch import Offer
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import EventError
-from stream_matcher.policies.base import Policy, Verdict
-from stream_matcher.policies.market import Cutoff, Market
+from stream_matcher.policies.base import Verdict
+from stream_matcher.policies.fixed_market import FixedMarketPolicy
+from stream_matcher.policies.market import Market
 from stream_matcher.policies.params import Params
 
 
-class Secretary(Policy[Params]):
+class Secretary(FixedMarketPolicy):
     """Watch the first ⌊n/e⌋ arrivals, then sell the one slot to the first bid that beats them all.
 
     With capacity c, keep the c best bids so far, and accept a bid that joins them unless it pushes
@@ -29,24 +30,35 @@ class Secretary(Policy[Params]):
 
     def __init__(self, market: Market, params: Params, state: StateStore) -> None:
         super().__init__(market, params, state)
-        if len(market.capacity) != 1:
+        if len(market.capacity) > 1:
             raise EventError(
                 "invalid_event",
                 f"slots: secretary sells one slot, not {len(market.capacity)}; sample-and-price sells many",
             )
-        size = None if market.expected_arrivals is None else int(market.expected_arrivals / math.e)
-        self._cutoff = Cutoff(market, state, 1 / math.e, size)
-        # Every bid that was ever among the best.
-        self._values = state.column("leader.values", "d")
-        self._ranks = state.column("leader.ranks", "Q")
-        self._sampled = state.column("leader.sampled", "B")
-        self._selling = state.column("selling", "B")
-        leaders = sorted(zip(self._values, self._ranks, self._sampled, strict=True))
-        self._leaders: list[tuple[float, int, int]] = leaders[-market.capacity[0] :]
 
-    def decide(self, offer: Offer) -> Verdict:
-        if self.sampling and not self._cutoff.samples(offer):
-            self._selling.append(1)
+    @property
+    def sample_share(self) -> float:
+        return 1 / math.e
+
+    def _sample_size(self) -> int | None:
+        count = self.market.expected_arrivals
+        return None if count is None else int(count / math.e)
+
+    def _load_rule(self) -> None:
+        self._capacity = sum(self.market.capacity)
+        # Every bid that was ever among the best.
+        self._values = self.state.column("leader.values", "d")
+        self._ranks = self.state.column("leader.ranks", "Q")
+        self._sampled = self.state.column("leader.sampled", "B")
+        leaders = sorted(zip(self._values, self._ranks, self._sampled, strict=True))
+        self._leaders: list[tuple[float, int, int]] = leaders[-self._capacity :]
+
+    def _retire_rule(self) -> Iterable[Offer]:
+        del self._leaders
+        self.state.forget("leader.")
+        return (Offer(0, 0, [value], [(0,)]) for value in self._values)
+
+    def _follow_rule(self, offer: Offer) -> Verdict:
         joined = False
         winners = []
         for position in _best_of_each_item(offer):
@@ -63,7 +75,7 @@ class Secretary(Policy[Params]):
         return winners or ("not_selected" if self.market.inventory.left[0] else "slot_taken")
 
     def _is_full(self) -> bool:
-        return len(self._leaders) == self.market.capacity[0]
+        return len(self._leaders) == self._capacity
 
     def _join(self, weight: tuple[float, int]) -> bool:
         """Whether the place that the bid takes was empty, or held by a bid of the sample."""
@@ -77,14 +89,12 @@ class Secretary(Policy[Params]):
 
     def competitive_ratio(self) -> float | None:
         # Several winners from one group do not arrive independently.
-        return None if self.market.problem == "groups" and self.market.capacity[0] > 1 else math.e
-
-    @property
-    def sampling(self) -> bool:
-        return not self._selling
+        return None if self.market.problem == "groups" and sum(self.market.capacity) > 1 else math.e
 
     def prices(self) -> Sequence[float] | None:
-        return None if self.sampling else [self._leaders[0][0] if self._is_full() else 0.0]
+        if self.sampling or self._retired or self._changed:
+            return super().prices()
+        return [self._leaders[0][0] if self._is_full() else 0.0]
 
 
 def _best_of_each_item(offer: Offer) -> list[int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any
 
@@ -28,9 +28,15 @@ class BidTable:
     starts: NDArray[np.int64]
     """Row i asks for `slots[starts[i] : starts[i + 1]]`."""
     slots: NDArray[np.int64]
+    quantities: NDArray[np.int64] | None = None
+    """The units of each of its slots that each bid asks for. None where all ask for one."""
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def by_unit(self) -> BidTable:
+        """With each value divided by its quantity."""
+        return self if self.quantities is None else replace(self, values=self.values / self.quantities)
 
     def bundle(self, row: int) -> Bundle:
         return tuple(self.slots[self.starts[row] : self.starts[row + 1]].tolist())
@@ -66,6 +72,8 @@ class Bids:
         # Only for the arrivals that name several items: which they are, and their bids' items.
         self._grouped = column("grouped", "I")
         self._items = column("items", "I")
+        # It ends with the last arrival that has quantities. Later bids ask for one unit.
+        self._quantities = column("quantities", "q")
 
     @classmethod
     def of(cls, offers: Iterable[Offer]) -> Bids:
@@ -82,14 +90,25 @@ class Bids:
         if offer.items is not None:
             self._grouped.append(len(self._keys))
             self._items.fromlist(offer.items)
+        if offer.quantities is not None:
+            self._add_quantities(offer.quantities)
         self._keys.append(offer.key)
         self._counts.append(len(offer.values))
         self._values.fromlist(offer.values)
         self._sizes.fromlist([*map(len, offer.bundles)])
         self._slots.fromlist([*chain.from_iterable(offer.bundles)])
 
+    def _add_quantities(self, quantities: list[int]) -> None:
+        """For the bids that are about to be added."""
+        self._quantities.fromlist([1] * (len(self._values) - len(self._quantities)) + quantities)
+
+    def _all_quantities(self) -> NDArray[np.int64]:
+        quantities = np.ones(len(self._values), np.int64)
+        quantities[: len(self._quantities)] = self._quantities
+        return quantities
+
     def add_all(self, batch: Batch) -> None:
-        if batch.items:
+        if batch.items or batch.quantities:
             for row in range(len(batch)):
                 self.add(batch.offer(row))
             return
@@ -107,6 +126,8 @@ class Bids:
         counts, grouped = np.array(other._counts), np.array(other._grouped)
         by_bid, numbers = kept.repeat(counts), len(self) + kept.cumsum() - 1
         self._grouped.fromlist(numbers[grouped[kept[grouped]]].tolist())
+        if other._quantities:
+            self._add_quantities(other._all_quantities()[by_bid].tolist())
         for column, source, wanted in (
             (self._keys, other._keys, kept),
             (self._counts, other._counts, kept),
@@ -120,11 +141,14 @@ class Bids:
     def __iter__(self) -> Iterator[Offer]:
         """The offers again, numbered from 1."""
         values, sizes, slots, items = map(iter, (self._values, self._sizes, self._slots, self._items))
-        grouped = set(self._grouped)
+        grouped, quantities = set(self._grouped), iter(self._quantities)
         for arrival, (key, count) in enumerate(zip(self._keys, self._counts, strict=True)):
             bundles = [tuple(islice(slots, size)) for size in islice(sizes, count)]
             its_items = list(islice(items, count)) if arrival in grouped else None
-            yield Offer(arrival + 1, key, list(islice(values, count)), bundles, its_items)
+            offer = Offer(arrival + 1, key, list(islice(values, count)), bundles, its_items)
+            if max(its_quantities := list(islice(quantities, count)), default=1) > 1:
+                offer.quantities = its_quantities
+            yield offer
 
     def table(self) -> BidTable:
         # Copies throughout: an array cannot grow while NumPy holds a view of it.
@@ -138,6 +162,7 @@ class Bids:
             owners=self._owners(arrivals),
             starts=np.concatenate(([0], np.cumsum(np.array(self._sizes, dtype=np.int64)))),
             slots=np.array(self._slots, dtype=np.int64),
+            quantities=self._all_quantities() if self._quantities else None,
         )
 
     def _owners(self, arrivals: NDArray[np.int64]) -> NDArray[np.int64]:

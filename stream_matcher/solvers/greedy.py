@@ -16,20 +16,21 @@ def greedy_matching(table: BidTable, capacity: Sequence[int]) -> list[int]:
     Most rows of a large sample are never sorted or visited: each step takes the best few that remain,
     and NumPy then drops all whose owner is served or whose first slot has gone.
     """
-    stock, served, winners = Inventory(capacity), bytearray(int(table.owners.max(initial=0)) + 1), []
+    inventory, served, winners = Inventory(capacity), bytearray(int(table.owners.max(initial=0)) + 1), []
     rows, first_slots = np.arange(len(table)), table.slots[table.starts[:-1]]
     while len(rows):
         values = table.values[rows]
         step = min(len(rows), max(_FEWEST_ROWS_A_STEP, len(rows) // 16, len(capacity) // 2))
         is_next = values >= np.partition(values, -step)[-step]
         best, rows = table.best_first(rows[is_next]), rows[~is_next]
-        for row, owner, bundle in zip(
-            best.tolist(), table.owners[best].tolist(), table.bundles(best), strict=True
+        quantities = [1] * len(best) if table.quantities is None else table.quantities[best].tolist()
+        for row, owner, bundle, quantity in zip(
+            best.tolist(), table.owners[best].tolist(), table.bundles(best), quantities, strict=True
         ):
-            if not served[owner] and stock.fits(bundle):
-                stock.take(bundle)
+            if not served[owner] and inventory.fits(bundle, quantity):
+                inventory.take(bundle, quantity)
                 served[owner] = True
                 winners.append(row)
         unserved = np.frombuffer(served, np.uint8)[table.owners[rows]] == 0
-        rows = rows[unserved & np.array(stock.left, dtype=np.bool_)[first_slots[rows]]]
+        rows = rows[unserved & np.array(inventory.left, dtype=np.bool_)[first_slots[rows]]]
     return winners

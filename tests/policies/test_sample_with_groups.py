@@ -3,6 +3,7 @@ import pytest
 from stream_matcher import EventError, Matcher
 from stream_matcher.analysis.paper.case import Case
 from stream_matcher.analysis.paper.expectation import FixedRandom
+from stream_matcher.core.inventory import Inventory
 from stream_matcher.core.state import StateStore
 from stream_matcher.engine.seller import Seller
 from stream_matcher.policies.deferred_acceptance import DeferredAcceptance
@@ -22,7 +23,7 @@ def test_a_group_claims_what_it_would_win_if_the_matching_were_done_again(most_u
         sample, later = offers[: len(offers) // 2], offers[len(offers) // 2 :]
         table = Bids.of(sample).table()
         rows = greedy_matching(table, case.capacity)
-        floor = PriceTable.from_matching(table, rows, case.capacity, StateStore()).floor
+        floor = PriceTable.from_matching(table, rows, Inventory(case.capacity), StateStore()).floor
         acceptance = DeferredAcceptance.from_matching(table, rows, floor, case.capacity, StateStore())
         for group in later:
             again = greedy_matching(Bids.of([*sample, group]).table(), case.capacity)

@@ -1,39 +1,45 @@
 """Kesselheim, Radke, Tönnis and Vöcking 2013: bundles within a factor O(d), by rounding a linear program."""
 
 import math
+from collections.abc import Iterable
 from itertools import accumulate
 
 from stream_matcher.core.batch import Offer
-from stream_matcher.core.state import StateStore
-from stream_matcher.policies.base import Policy, Verdict
-from stream_matcher.policies.market import Cutoff, Market
-from stream_matcher.policies.params import Params
+from stream_matcher.policies.base import Verdict
+from stream_matcher.policies.fixed_market import FixedMarketPolicy
+from stream_matcher.solvers.bids import Bids
 from stream_matcher.solvers.incremental.fractional import NUDGE, FractionalOptimum
 
 _ROUNDING = 1e-9
 
 
-class ReoptimizeBundles(Policy[Params]):
+class ReoptimizeBundles(FixedMarketPolicy):
     """Watch Binomial(n, p) arrivals, where p = d^(-1/(d - 1)).
 
     Each later arrival tries one of its bids, drawn by their shares in the fractional optimum of all so far.
     """
 
-    def __init__(self, market: Market, params: Params, state: StateStore) -> None:
-        super().__init__(market, params, state)
-        d = market.max_bundle
-        self._fraction: float = d ** (-1 / (d - 1)) if d > 1 else 1 / math.e
-        self._cutoff = Cutoff(market, state, self._fraction)
-        self._selling = state.column("selling", "B")
-        prices = dict(zip(state.column("priced", "I"), state.column("prices", "d"), strict=True))
-        self._best = FractionalOptimum(market.capacity, state.under("program."), prices)
+    @property
+    def sample_share(self) -> float:
+        d = self.market.max_bundle
+        return float(d ** (-1 / (d - 1))) if d > 1 else 1 / math.e
 
-    def decide(self, offer: Offer) -> Verdict:
+    def _load_rule(self) -> None:
+        state = self.state
+        prices = dict(zip(state.column("priced", "I"), state.column("prices", "d"), strict=True))
+        self._best = FractionalOptimum(self.market.capacity, state.under("program."), prices)
+
+    def _retire_rule(self) -> Iterable[Offer]:
+        del self._best
+        kept = Bids(self.state.under("program."))
+        for columns in ("program.", "priced", "prices"):
+            self.state.forget(columns)
+        return kept
+
+    def _follow_rule(self, offer: Offer) -> Verdict:
         self._best.add(offer)
-        if self._cutoff.samples(offer):
+        if self.sampling:
             return "sampling"
-        if not self._selling:
-            self._selling.append(1)
         if not self._best.beats_prices(offer):
             return "below_price"
         shares = self._best.solve()
@@ -46,16 +52,12 @@ class ReoptimizeBundles(Policy[Params]):
             return "below_price"
         if max(shares) > 1 - _ROUNDING:
             return (shares.index(max(shares)),)
-        coin = self.market.random.uniform(f"share {offer.seq}")
+        draw = self.market.random.uniform(f"share {offer.seq}")
         for position, total in enumerate(accumulate(shares)):
-            if coin < total:
+            if draw < total:
                 return (position,)
         return "not_selected"
 
     def competitive_ratio(self) -> float:
         """d^(d/(d - 1)), with room for the nudge that breaks ties, and rounded up."""
-        return math.ceil(100 * (1 + NUDGE) * self.market.max_bundle / self._fraction) / 100
-
-    @property
-    def sampling(self) -> bool:
-        return not self._selling
+        return math.ceil(100 * (1 + NUDGE) * self.market.max_bundle / self.sample_share) / 100

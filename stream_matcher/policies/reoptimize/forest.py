@@ -1,5 +1,8 @@
 """Soto, Turkieltaub and Verdugo 2018: a forest within a factor 4."""
 
+import math
+
+from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Offer
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import Policy, Verdict
@@ -13,17 +16,29 @@ class ReoptimizeForest(Policy[Params]):
     """Watch Binomial(n, 1/2) edges. Then take each edge that joins the heaviest forest of all so far.
 
     Such an edge points away from the root of its tree, and no two awards may point at one vertex.
+    A cancelled edge stays in that forest. Each of its ends may then take any edge that is worth as much.
     """
 
     def __init__(self, market: Market, params: Params, state: StateStore) -> None:
         super().__init__(market, params, state)
-        self._cutoff = Cutoff(market, state, 1 / 2)
+        self._cutoff = Cutoff(market, state, self.sample_share)
         self._selling = state.column("selling", "B")
         self._entrants = Bids(state.under("entrants."))
         self._heads = state.column("heads", "I")
-        self._claimed = set(self._heads)
+        # Each end of each cancelled edge, the edge's value, and how many awards had been made by then.
+        self._freed = state.column("freed.vertices", "I")
+        self._freed_values = state.column("freed.values", "d")
+        self._freed_after = state.column("freed.after", "I")
+        awards_until = {head: count for count, head in enumerate(self._heads, 1)}
+        freed = zip(self._freed, self._freed_values, self._freed_after, strict=True)
+        self._resale_price = {end: value for end, value, after in freed if after >= awards_until.get(end, 0)}
+        self._claimed = awards_until.keys() - self._resale_price
         edges = ((offer.weight(0), offer.bundles[0]) for offer in self._entrants)
         self._best = IncrementalForest(len(market.capacity), edges)
+
+    @property
+    def sample_share(self) -> float:
+        return 1 / 2
 
     def decide(self, offer: Offer) -> Verdict:
         head = self._best.add(offer.weight(0), offer.bundles[0])
@@ -33,6 +48,9 @@ class ReoptimizeForest(Policy[Params]):
             return "sampling"
         if not self._selling:
             self._selling.append(1)
+        if self._resale_price and (head is None or head in self._claimed):
+            value, ends = offer.values[0], offer.bundles[0]
+            head = next((end for end in ends if value >= self._resale_price.get(end, math.inf)), head)
         if head is None:
             return "below_price"
         if not self.market.inventory.fits(offer.bundles[0]):
@@ -41,7 +59,17 @@ class ReoptimizeForest(Policy[Params]):
             return "slot_taken"
         self._claimed.add(head)
         self._heads.append(head)
+        self._resale_price.pop(head, None)
         return (0,)
+
+    def cancelled(self, seq: int, awards: list[Award]) -> None:
+        for award in awards:
+            for end in award.bundle:
+                self._claimed.discard(end)
+                self._resale_price[end] = award.value
+                self._freed.append(end)
+                self._freed_values.append(award.value)
+                self._freed_after.append(len(self._heads))
 
     def competitive_ratio(self) -> float:
         return 4

@@ -2,23 +2,24 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from stream_matcher.core.batch import Offer
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import EventError
-from stream_matcher.policies.base import Policy, Verdict
+from stream_matcher.policies.base import Verdict
+from stream_matcher.policies.fixed_market import FixedMarketPolicy
 from stream_matcher.policies.group_limit import check_group_size
-from stream_matcher.policies.market import Cutoff, Market
+from stream_matcher.policies.market import Market
 from stream_matcher.policies.params import Params
 from stream_matcher.solvers.bids import Bids
 from stream_matcher.solvers.incremental.matching import IncrementalMatching
 from stream_matcher.solvers.incremental.owner import NOWHERE, Owner
 
 
-class ReoptimizeMatching(Policy[Params]):
+class ReoptimizeMatching(FixedMarketPolicy):
     """Watch n/e arrivals. Then give each what it holds in the optimal matching of all so far, if unsold."""
 
     def __init__(self, market: Market, params: Params, state: StateStore) -> None:
@@ -26,19 +27,31 @@ class ReoptimizeMatching(Policy[Params]):
         if market.max_bundle > 1:
             message = "max_bundle: reoptimize takes groups only with one slot a bid; use adaptive or greedy"
             raise EventError("invalid_event", message)
-        self._cutoff = Cutoff(market, state, 1 / math.e, self._sample_size())
-        self._selling = state.column("selling", "B")
+
+    @property
+    def sample_share(self) -> float:
+        return 1 / math.e
+
+    def _load_rule(self) -> None:
         # An arrival that the optimum has no use for when it comes is of no use later, and is not kept.
-        self._entrants = Bids(state.under("entrants."))
-        self._toggled = state.column("toggled", "I")
+        self._entrants = Bids(self.state.under("entrants."))
+        self._toggled = self.state.column("toggled", "I")
         """A row of the entrants' bids, each time that it joined or left the optimum."""
         self._rows = 0
-        self._best = IncrementalMatching(market.capacity, self._winners())
+        self._best = IncrementalMatching(self.market.capacity, self._winners())
+
+    def _retire_rule(self) -> Iterable[Offer]:
+        del self._best
+        self.state.forget("entrants.")
+        self.state.forget("toggled")
+        return self._entrants
 
     def _sample_size(self) -> int | None:
-        """None for a binomial size, which the proof needs where an arrival may take any unsold copy."""
+        """None for a binomial size, which the proof needs where an arrival may take any unsold unit."""
         market = self.market
-        if market.expected_arrivals is None or (market.problem != "groups" and max(market.capacity) > 1):
+        if market.expected_arrivals is None or (
+            market.problem != "groups" and max(market.capacity, default=0) > 1
+        ):
             return None
         return int(market.expected_arrivals / math.e)
 
@@ -55,16 +68,14 @@ class ReoptimizeMatching(Policy[Params]):
     def check(self, offer: Offer) -> None:
         check_group_size(offer, "reoptimize")
 
-    def decide(self, offer: Offer) -> Verdict:
+    def _follow_rule(self, offer: Offer) -> Verdict:
         chosen = self._join(offer)
-        if self._cutoff.samples(offer):
+        if self.sampling:
             return "sampling"
-        if not self._selling:
-            self._selling.append(1)
         if not chosen:
             return "below_price"
         if self.market.problem == "groups":
-            return self._on_unsold_copies(offer, chosen) or "slot_taken"
+            return self._on_unsold_units(offer, chosen) or "slot_taken"
         return chosen
 
     def _join(self, offer: Offer) -> list[int]:
@@ -78,20 +89,20 @@ class ReoptimizeMatching(Policy[Params]):
             self._rows += len(offer.values)
         return chosen
 
-    def _on_unsold_copies(self, offer: Offer, chosen: list[int]) -> list[int]:
-        """Deal the bids distinct copies of their slots at random, and keep as many as drew unsold ones.
+    def _on_unsold_units(self, offer: Offer, chosen: list[int]) -> list[int]:
+        """Deal the bids distinct units of their slots at random, and keep as many as drew unsold ones.
 
-        If any unsold copy would do, small groups would leave too few for a large one that comes late.
+        If any unsold unit would do, small groups would leave too few for a large one that comes late.
         """
         dealt: Counter[int] = Counter()
         unsold: Counter[int] = Counter()
         for position in chosen:
             (slot,) = offer.bundles[position]
-            copies = self.market.capacity[slot] - dealt[slot]
+            units = self.market.capacity[slot] - dealt[slot]
             left = self.market.inventory.left[slot] - unsold[slot]
-            label = f"copy {offer.seq} {slot} {dealt[slot]}"
+            label = f"copy {offer.seq} {slot} {dealt[slot]}"  # Another label would change the draws.
             dealt[slot] += 1
-            unsold[slot] += left == copies or (left > 0 and self.market.random.below(label, copies) < left)
+            unsold[slot] += left == units or (left > 0 and self.market.random.below(label, units) < left)
         kept = []
         for position in sorted(chosen, key=offer.weight, reverse=True):
             (slot,) = offer.bundles[position]
@@ -102,7 +113,3 @@ class ReoptimizeMatching(Policy[Params]):
 
     def competitive_ratio(self) -> float:
         return math.e
-
-    @property
-    def sampling(self) -> bool:
-        return not self._selling
