@@ -7,6 +7,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, compress, count
 
+import numpy as np
+
 from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Offer
 from stream_matcher.core.inventory import Inventory
@@ -71,7 +73,7 @@ class PriceTable:
         counts = state.replace("price.counts", "I", array("I", [0]) * len(inventory.capacity))
         for slot, _ in lots:
             counts[slot] += 1
-        by_lot = [row for _, row in lots]
+        by_lot = np.array([row for _, row in lots], dtype=np.intp)
         state.replace("price.values", "d", table.values[by_lot].tolist())
         state.replace("price.ranks", "Q", table.ranks[by_lot].tolist())
         if table.quantities is not None:

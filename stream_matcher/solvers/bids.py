@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from stream_matcher.core.batch import Batch, Offer, as_array, mix
 from stream_matcher.core.inventory import Bundle
 
+_MOST_ROWS_TO_LEXSORT = 256
+
 
 @dataclass(frozen=True)
 class BidTable:
@@ -49,7 +51,9 @@ class BidTable:
     def best_first(self, rows: NDArray[np.intp] | None = None) -> NDArray[np.intp]:
         """These rows, or all."""
         rows = np.arange(len(self)) if rows is None else rows
-        # As np.lexsort would, in a quarter of the time: these sorts are vectorised, and its own is not.
+        if len(rows) <= _MOST_ROWS_TO_LEXSORT:
+            return rows[np.lexsort((self.ranks[rows], self.values[rows]))[::-1]]
+        # The same order, in a quarter of the time for many rows: these sorts are vectorised, and that is not.
         rows = rows[self.ranks[rows].argsort()]
         by_value = (values := self.values[rows]).argsort()
         levels = np.cumsum(np.diff(values[by_value], prepend=0) != 0)
@@ -153,14 +157,14 @@ class Bids:
     def table(self) -> BidTable:
         # Copies throughout: an array cannot grow while NumPy holds a view of it.
         counts = np.array(self._counts, dtype=np.int64)
-        arrivals = np.repeat(np.arange(len(counts)), counts)
-        positions = np.arange(len(arrivals)) - (np.cumsum(counts) - counts)[arrivals]
+        arrivals = np.arange(len(counts)).repeat(counts)
+        positions = np.arange(len(arrivals)) - (counts.cumsum() - counts)[arrivals]
         return BidTable(
             values=np.array(self._values, dtype=np.float64),
             ranks=mix(self.keys()[arrivals], positions.astype(np.uint64)),
             arrivals=arrivals,
             owners=self._owners(arrivals),
-            starts=np.concatenate(([0], np.cumsum(np.array(self._sizes, dtype=np.int64)))),
+            starts=np.array(array("H", [0]) + self._sizes, dtype=np.int64).cumsum(),
             slots=np.array(self._slots, dtype=np.int64),
             quantities=self._all_quantities() if self._quantities else None,
         )

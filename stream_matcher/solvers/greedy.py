@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_matcher.core.inventory import Inventory
 from stream_matcher.solvers.bids import BidTable
@@ -17,12 +18,9 @@ def greedy_matching(table: BidTable, capacity: Sequence[int]) -> list[int]:
     and NumPy then drops all whose owner is served or whose first slot has gone.
     """
     inventory, served, winners = Inventory(capacity), bytearray(int(table.owners.max(initial=0)) + 1), []
-    rows, first_slots = np.arange(len(table)), table.slots[table.starts[:-1]]
-    while len(rows):
-        values = table.values[rows]
-        step = min(len(rows), max(_FEWEST_ROWS_A_STEP, len(rows) // 16, len(capacity) // 2))
-        is_next = values >= np.partition(values, -step)[-step]
-        best, rows = table.best_first(rows[is_next]), rows[~is_next]
+
+    def go_down(rows: NDArray[np.intp]) -> None:
+        best = table.best_first(rows)
         quantities = [1] * len(best) if table.quantities is None else table.quantities[best].tolist()
         for row, owner, bundle, quantity in zip(
             best.tolist(), table.owners[best].tolist(), table.bundles(best), quantities, strict=True
@@ -31,6 +29,14 @@ def greedy_matching(table: BidTable, capacity: Sequence[int]) -> list[int]:
                 inventory.take(bundle, quantity)
                 served[owner] = True
                 winners.append(row)
+
+    rows = np.arange(len(table))
+    while len(rows) > (step := max(_FEWEST_ROWS_A_STEP, len(rows) // 16, len(capacity) // 2)):
+        values = table.values[rows]
+        is_next = values >= np.partition(values, -step)[-step]
+        go_down(rows[is_next])
+        rows = rows[~is_next]
         unserved = np.frombuffer(served, np.uint8)[table.owners[rows]] == 0
-        rows = rows[unserved & np.array(inventory.left, dtype=np.bool_)[first_slots[rows]]]
+        rows = rows[unserved & np.array(inventory.left, dtype=np.bool_)[table.slots[table.starts[rows]]]]
+    go_down(rows)
     return winners
