@@ -18,7 +18,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from tests.chaos.faults import PARTITIONS, Site, draw
+from stream_matcher.kafka.client import REQUEST_TIMEOUT_MS
+from tests.chaos.faults import draw
+from tests.chaos.site import PARTITIONS, Site
 from tests.harness import traffic
 from tests.harness.bidders import Bidders
 from tests.harness.checker import revenue
@@ -28,7 +30,7 @@ from tests.harness.waiting import wait_until
 from tests.harness.workers import Workers
 
 APP_ID = "chaos"
-EVENTS_A_SECOND = 100
+EVENTS_A_SECOND = 50
 # Lag also counts markers, and forwarded records twice, so a healthy worker always shows some.
 MOST_LAG = 1000
 RECOVERY_LIMIT = 240
@@ -45,9 +47,9 @@ def steady_traffic(bidders: Bidders, seed: int) -> Iterator[None]:
         for event in itertools.chain.from_iterable(waves):
             sender.put(json.dumps(event).encode(), event["instance"].encode())
             bidders.sent.append(event)
-            if len(bidders.sent) % 20 == 0:
+            if len(bidders.sent) % 10 == 0:
                 sender.producer.poll(0)
-                if stop.wait(20 / EVENTS_A_SECOND):
+                if stop.wait(10 / EVENTS_A_SECOND):
                     break
         sender.flush()
 
@@ -81,21 +83,27 @@ def recover(site: Site) -> float:
     return time.monotonic() - started
 
 
+def network_share(faults: Counter[str]) -> float:
+    return sum(times for name, times in faults.items() if name.startswith("network")) / (faults.total() or 1)
+
+
 def inflict(site: Site, seed: int, count: int) -> tuple[Counter[str], list[float]]:
     rng, done, recoveries = random.Random(seed), Counter[str](), []
     # SIGTERM ends the run after this round, and what has been done is still judged.
     enough = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: enough.set())
-    while done.total() < count and not enough.is_set():
-        faults = draw(rng)
-        with ExitStack() as mending:
-            for fault, *arguments in faults:
-                mending.enter_context(fault(site, *arguments))
-            time.sleep(rng.uniform(2, 8))
-        names = [fault.__name__.replace("_", " ") for fault, *_ in faults]
+    while (done.total() < count or network_share(done) < 0.5) and not enough.is_set():
+        names = []
+        with ExitStack() as repairs:
+            for fault, *arguments in draw(rng, network_share(done)):
+                names += repairs.enter_context(fault(site, *arguments))
+            # Now and then for so long that the workers give up on their requests.
+            time.sleep(REQUEST_TIMEOUT_MS / 1000 + 2 if rng.random() < 0.08 else rng.uniform(1, 7))
         done.update(names)
         recoveries.append(recover(site))
-        told = f"{', '.join(names)}; recovered in {recoveries[-1]:.1f} s"
+        for proxy in site.proxies:
+            proxy.release()
+        told = f"{'; '.join(names)}; recovered in {recoveries[-1]:.1f} s"
         print(f"{time.strftime('%X')} {done.total():4}: {told}", file=sys.stderr)
     return done, recoveries
 
@@ -117,21 +125,25 @@ def run(seed: int, count: int, logs: Path) -> list[str]:
         breaches = bidders.breaches()
         booked = sum(w.wait_ready().metric("stream_matcher_booked_revenue") for w in site.seats)
         written = read(cluster.address, bidders.topics.decisions, isolation="read_uncommitted")
+        kinds = Counter(answer["type"] for answer in answers)
         figures = {
             "faults": f"{faults.total()} in {minutes:.0f} minutes, seed {seed}",
-            **{f"  {name}": times for name, times in faults.most_common()},
+            **{f"  {name}": times for name, times in sorted(faults.items())},
+            "  in the network": f"{network_share(faults):.0%}",
+            "  requests struck": ", ".join(f"{name} {times}" for name, times in site.astray.most_common()),
             "  fell between commits instead": site.missed_commits,
             "events sent": len(bidders.sent),
             "answers committed": len(answers),
+            "  by type": ", ".join(f"{kind} {times}" for kind, times in kinds.most_common()),
             "answers aborted": len(written) - len(answers),
-            "revenue of the awards": f"{revenue(answers):.2f}",
+            "revenue in the answers": f"{revenue(answers):.2f}",
             "revenue in the metrics": f"{booked:.2f}",
             "breaches": len(breaches),
             "unplanned worker exits": len(site.surprises),
             "seconds to recover": f"median {statistics.median(recoveries):.1f}, most {max(recoveries):.1f}",
         }
     for name, figure in figures.items():
-        print(f"{name:32}{figure}")
+        print(f"{name:40}{figure}")
     miscounted = [] if math.isclose(booked, revenue(answers)) else ["the revenue metric is wrong"]
     return [*map(str, breaches), *site.surprises, *miscounted]
 
@@ -139,7 +151,7 @@ def run(seed: int, count: int, logs: Path) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tests.chaos", description=__doc__)
     parser.add_argument("--seed", type=int, default=1, help="of the faults and the traffic (default: 1)")
-    parser.add_argument("--faults", type=int, default=100, help="at least so many (default: 100)")
+    parser.add_argument("--faults", type=int, default=300, help="at least so many (default: 300)")
     options = parser.parse_args()
     logs = Path(tempfile.mkdtemp(prefix="chaos-"))
     print(f"The workers' logs are in {logs}, and stay there if the run fails.", file=sys.stderr)

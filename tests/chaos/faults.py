@@ -1,111 +1,74 @@
-"""The faults. Each is a context manager that breaks something on entry and mends it on exit."""
+"""Faults in the processes, and the draw of each round.
+
+A fault is a context manager. It breaks something, yields the names to count it under, and repairs it.
+"""
 
 import random
 import signal
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
+from tests.chaos import network
+from tests.chaos.site import Site
 from tests.faults import rigged
-from tests.faults.trap import Trap
-from tests.harness.kafka import KafkaCluster
-from tests.harness.workers import Worker, Workers
-
-SESSION_SECONDS = 4
-PARTITIONS = 6
-# A worker whose partitions are idle commits nothing, and so never reaches its trap.
-TRAP_SECONDS = 3
-
-
-class Site:
-    """The brokers and workers under test. A worker that ends in any way but the planned one is noted."""
-
-    def __init__(self, cluster: KafkaCluster, workers: Workers, directory: Path) -> None:
-        self.brokers = cluster.brokers
-        self.surprises: list[str] = []
-        self.missed_commits = 0
-        self._traps = [Trap(workers, directory / f"trap-{seat}") for seat in range(3)]
-        self.seats = [self._start(seat) for seat in range(3)]
-
-    def _start(self, seat: int) -> Worker:
-        return self._traps[seat].worker(partitions=PARTITIONS, session_timeout=SESSION_SECONDS, wait=False)
-
-    def replace(self, seat: int, *planned: int) -> None:
-        worker = self.seats[seat]
-        if (code := worker.wait_exit()) not in planned:
-            self.surprises.append(f"{worker.log_file.name} exited with {code}: {worker.log[-500:]}")
-        self.seats[seat] = self._start(seat)
-
-    def spring(self, seat: int, action: str, step: str) -> None:
-        trap, deadline = self._traps[seat], time.monotonic() + TRAP_SECONDS
-        trap.set(action, step)
-        while trap.is_set and time.monotonic() < deadline:
-            time.sleep(0.05)
-        if trap.is_set:
-            trap.release()
-            self.missed_commits += 1
-            self.seats[seat].process.send_signal(rigged.SIGNALS[action])
-        elif action == "freeze":
-            trap.wait_frozen(self.seats[seat])
 
 
 @contextmanager
-def worker_killed(site: Site, seat: int, _: str) -> Iterator[None]:
+def worker_killed(site: Site, seat: int, _: str) -> Iterator[list[str]]:
     site.seats[seat].kill()
-    yield
+    yield ["worker killed"]
     site.replace(seat, -signal.SIGKILL)
 
 
 @contextmanager
-def worker_killed_in_a_commit(site: Site, seat: int, step: str) -> Iterator[None]:
+def worker_killed_in_a_commit(site: Site, seat: int, step: str) -> Iterator[list[str]]:
     site.spring(seat, "die", step)
-    yield
+    yield ["worker killed in a commit"]
     site.replace(seat, -signal.SIGKILL)
 
 
 @contextmanager
-def worker_frozen_in_a_commit(site: Site, seat: int, step: str) -> Iterator[None]:
+def worker_frozen_in_a_commit(site: Site, seat: int, step: str) -> Iterator[list[str]]:
     site.spring(seat, "freeze", step)
-    yield
+    yield ["worker frozen in a commit"]
     site.seats[seat].resume()
 
 
 @contextmanager
-def worker_stopped(site: Site, seat: int, _: str) -> Iterator[None]:
+def worker_stopped(site: Site, seat: int, _: str) -> Iterator[list[str]]:
     (worker := site.seats[seat]).process.terminate()
-    yield
+    yield ["worker stopped"]
     # With a broker down too, the last commit may be in doubt, which is exit code 1.
     in_doubt = worker.wait_exit() and "did not confirm" in worker.log
     site.replace(seat, 1 if in_doubt else 0)
 
 
 @contextmanager
-def broker_killed(site: Site, node: int) -> Iterator[None]:
+def broker_killed(site: Site, node: int) -> Iterator[list[str]]:
     site.brokers[node].kill()
-    yield
+    yield ["broker killed"]
     site.brokers[node].start()
 
 
 @contextmanager
-def broker_stopped(site: Site, node: int) -> Iterator[None]:
+def broker_stopped(site: Site, node: int) -> Iterator[list[str]]:
     site.brokers[node].stop()
-    yield
+    yield ["broker stopped"]
     site.brokers[node].start()
 
 
 @contextmanager
-def broker_frozen(site: Site, node: int) -> Iterator[None]:
+def broker_frozen(site: Site, node: int) -> Iterator[list[str]]:
     site.brokers[node].pause()
-    yield
+    yield ["broker frozen"]
     site.brokers[node].resume()
 
 
 @contextmanager
-def every_broker_killed(site: Site, _: int) -> Iterator[None]:
+def every_broker_killed(site: Site, _: int) -> Iterator[list[str]]:
     for broker in site.brokers:
         broker.kill()
-    yield
+    yield ["every broker killed"]
     for broker in site.brokers:
         broker.launch()
     for broker in site.brokers:
@@ -121,14 +84,21 @@ WORKER_FAULTS = {
 BROKER_FAULTS = {broker_killed: 4, broker_stopped: 1, broker_frozen: 4, every_broker_killed: 1}
 
 
-def draw(rng: random.Random) -> list[tuple]:
-    """One round: a fault for up to three workers, and often a broker's too. Each comes with its arguments."""
+def draw(rng: random.Random, network_share: float) -> list[tuple]:
+    """One round: faults for two or three workers, and often a broker's too. Each comes with its arguments.
+
+    The odds lean so as to keep `network_share`, of the faults so far, just over a half.
+    """
 
     def one_of(weights: dict):
         return rng.choices(list(weights), list(weights.values()))[0]
 
-    seats = rng.sample(range(3), rng.choice([1, 2, 2, 3, 3]))
-    faults = [(one_of(WORKER_FAULTS), seat, rng.choice(rigged.COMMIT_STEPS)) for seat in seats]
-    if rng.random() < 0.5:
+    faults = []
+    for seat in rng.sample(range(3), rng.choice([2, 3, 3, 3])):
+        if rng.random() < (0.7 if network_share < 0.52 else 0.3):
+            faults += network.draw(rng, seat)
+        else:
+            faults.append((one_of(WORKER_FAULTS), seat, rng.choice(rigged.COMMIT_STEPS)))
+    if rng.random() < 0.4:
         faults.append((one_of(BROKER_FAULTS), rng.randrange(3)))
     return faults

@@ -31,6 +31,7 @@ REQUESTS = {**TRANSACTIONAL, 1: "Fetch", 2: "ListOffsets", 12: "Heartbeat"}
 # Metadata and FindCoordinator, whose replies would lead the client past the proxy.
 _NAMING_BROKERS = (3, 10)
 _REPLY_SECONDS = 60
+_LARGEST_FRAME = 100 * 2**20
 
 
 class Fate(Enum):
@@ -99,10 +100,15 @@ class Proxy(ExitStack):
             self._faults.append(fault := Fault(request, fate, skip, silent))
         return fault
 
-    def release(self) -> None:
-        """Deliver what is kept back, and call off the faults that have not struck."""
+    def call_off(self) -> None:
+        """The faults that have not struck yet."""
         with self._changed:
-            due, self._kept_back, self._faults = self._kept_back, [], []
+            self._faults.clear()
+
+    def release(self) -> None:
+        """Deliver what is still kept back."""
+        with self._changed:
+            due, self._kept_back = self._kept_back, []
         _deliver(due)
 
     @contextmanager
@@ -239,7 +245,8 @@ def _read_frame(source: socket.socket) -> bytes:
     """With the four bytes that give its length."""
     frame, size = bytearray(), 4
     while len(frame) < size:
-        if not (piece := source.recv(size - len(frame))):
+        # A broker also hangs up on an absurd length, which is how it reads a TLS greeting.
+        if size > _LARGEST_FRAME or not (piece := source.recv(size - len(frame))):
             raise ConnectionResetError
         frame += piece
         if len(frame) == 4:
