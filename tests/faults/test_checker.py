@@ -6,6 +6,7 @@ import pytest
 
 from tests.harness import traffic
 from tests.harness.checker import NOT_OVERSOLD, ONE_ANSWER, SAME_AS_REPLAY, judge, replay
+from tests.harness.overselling import overselling
 
 EVENTS = traffic.interleave(
     [traffic.sale("ads", 60, policy="greedy"), traffic.sale("cables", 60, problem="forest", policy="greedy")]
@@ -49,3 +50,29 @@ def test_a_rejection_turned_into_a_sale_is_caught(answers, instance):
     sale = json.loads(answers[position]) | {"accepted": True, "awards": EVENTS[position]["bids"][:1]}
     forged = [*answers[:position], json.dumps(sale).encode(), *answers[position + 1 :]]
     assert broken_rules(forged) == {SAME_AS_REPLAY, NOT_OVERSOLD}
+
+
+def won(id, quantity=1):
+    return {"type": "decision", "id": id, "awards": [{"slots": ["x"], "quantity": quantity, "value": 1}]}
+
+
+@pytest.mark.parametrize(
+    ("answers", "oversold"),
+    [
+        ([won("a", 2), {"type": "cancelled", "id": "a"}, won("b", 2)], False),
+        ([won("a", 2), {"type": "cancelled", "id": "c"}, won("b")], True),
+        ([won("a", 3)], True),
+        ([won("a"), {"type": "stocked", "id": "less", "left": {"x": 0}}, won("b")], True),
+        ([won("late")], True),
+    ],
+)
+def test_the_stock_follows_quantities_cancels_restocking_and_expiry(answers, oversold):
+    events = [
+        {"type": "open", "slots": {"x": 2}, "expires": {"x": "2026-03-02T00:00:00Z"}},
+        {"type": "stock", "id": "less", "slots": {"x": 1}},
+        *({"type": "arrival", "id": id, "time": "2026-03-01T00:00:00Z"} for id in "ab"),
+        {"type": "arrival", "id": "late", "time": "2026-03-02T00:00:00Z"},
+    ]
+    events, answers = ([each | {"instance": "inn"} for each in side] for side in (events, answers))
+
+    assert any(overselling(events, answers)) == oversold

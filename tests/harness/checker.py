@@ -4,7 +4,8 @@ Given the events that were sent and the answers that a reader of committed recor
 
 1. Each event has exactly one answer.
 2. Each instance's answers are, byte for byte and in order, what `stream-matcher replay` prints.
-3. Nothing is oversold. This is counted here from the answers, with none of the product's code.
+3. Nothing is sold past the stock in force, or once it has expired. This is counted here from the answers,
+   with none of the product's code.
 """
 
 import json
@@ -16,6 +17,7 @@ from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
+from tests.harness.overselling import overselling
 from tests.harness.records import Event
 from tests.harness.workers import COMMAND, environment
 
@@ -35,7 +37,7 @@ def judge(
     return [
         *_not_answered_once(events, parsed),
         *_unlike_replay(replay(events, command), answers),
-        *_oversold(events, parsed),
+        *(Breach(NOT_OVERSOLD, fault) for fault in overselling(events, parsed)),
     ]
 
 
@@ -49,8 +51,10 @@ def replay(events: Sequence[Event], command: Sequence[str] = COMMAND) -> list[by
 
 
 def revenue(answers: Sequence[Event]) -> float:
-    decisions = (answer for answer in answers if answer["type"] == "decision" and not answer.get("duplicate"))
-    return math.fsum(award["value"] for decision in decisions for award in decision["awards"])
+    """Net of refunds."""
+    first = [answer for answer in answers if not answer.get("duplicate")]
+    awarded = [award["value"] for answer in first for award in answer.get("awards", [])]
+    return math.fsum(awarded) - math.fsum(answer.get("refund", 0) for answer in first)
 
 
 def _not_answered_once(events: Sequence[Event], answers: Sequence[Event]) -> Iterator[Breach]:
@@ -74,39 +78,3 @@ def _by_instance(answers: Sequence[bytes]) -> dict[str, list[bytes]]:
     for answer in answers:
         grouped[json.loads(answer)["instance"]].append(answer)
     return grouped
-
-
-def _oversold(events: Sequence[Event], answers: Sequence[Event]) -> Iterator[Breach]:
-    awards = defaultdict(list)
-    for answer in answers:
-        if answer["type"] == "decision" and not answer.get("duplicate"):
-            awards[answer["instance"]] += [award["slots"] for award in answer["awards"]]
-    # Reversed, so that an instance's first `open` is the one that counts.
-    opens = {event["instance"]: event for event in reversed(events) if event["type"] == "open"}
-    for instance, sold in awards.items():
-        terms = opens.get(instance, {"slots": []})
-        faults = _cycles(sold) if terms.get("problem") == "forest" else _over_capacity(terms["slots"], sold)
-        for fault in faults:
-            yield Breach(NOT_OVERSOLD, f"{instance}: {fault}")
-
-
-def _over_capacity(slots: list[str] | dict[str, int], sold: list[list[str]]) -> Iterator[str]:
-    capacity = Counter(slots)
-    for slot, times in Counter(slot for bundle in sold for slot in bundle).items():
-        if times > capacity[slot]:
-            yield f"slot {slot} has capacity {capacity[slot]} and was sold {times} times"
-
-
-def _cycles(edges: list[list[str]]) -> Iterator[str]:
-    parent: dict[str, str] = {}
-
-    def root(vertex: str) -> str:
-        while vertex in parent:
-            vertex = parent[vertex]
-        return vertex
-
-    for one, other in edges:
-        if root(one) == root(other):
-            yield f"the edge {one}-{other} closes a cycle"
-        else:
-            parent[root(one)] = root(other)
