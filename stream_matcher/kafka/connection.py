@@ -85,15 +85,15 @@ class Connection:
 
     def client_options(self) -> dict[str, Any]:
         """Keyword arguments for aiokafka's producer, consumer and admin client."""
+        # Imported here so that the commands which need no broker start without aiokafka.
+        from stream_matcher.kafka.internals import watch_connections
+
+        watch_connections()
         servers = [f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for host, port in self.addresses]
         options: dict[str, Any] = {"bootstrap_servers": servers, "security_protocol": self.protocol}
         if self.uses_tls:
             options["ssl_context"] = self._ssl_context
         if self.uses_sasl:
-            # Imported here so that the commands which need no broker start without aiokafka.
-            from stream_matcher.kafka.internals import follow_sasl_sessions
-
-            follow_sasl_sessions()
             logging.getLogger("aiokafka.conn").addFilter(_holds_no_credentials)
             options["sasl_mechanism"] = self.mechanism
             options["sasl_plain_username"] = self.sasl_username

@@ -30,12 +30,13 @@ async def ask_any_broker(admin: AIOKafkaAdminClient, request: object) -> Any:
     return await admin._send_request(request)
 
 
-class _SessionConnection(conn.AIOKafkaConnection):  # type: ignore[misc]
-    """Reads the two parts of the broker's reply to a login that aiokafka passes over."""
+class _Connection(conn.AIOKafkaConnection):  # type: ignore[misc]
+    """Knows when it can no longer be used, and reads what aiokafka passes over in a login's reply."""
 
     _replace_at = math.inf
 
     def send(self, request: object, expect_response: bool = True) -> Any:
+        self._close_if_reset()
         reply = super().send(request, expect_response)
         return self._read_login(reply) if isinstance(request, SaslAuthenticateRequest) else reply
 
@@ -52,17 +53,23 @@ class _SessionConnection(conn.AIOKafkaConnection):  # type: ignore[misc]
 
     def connected(self) -> bool:
         """The client asks before each request, and connects anew if not."""
+        self._close_if_reset()
         if time.monotonic() >= self._replace_at and not self._requests:
             self.close(conn.CloseReason.IDLE_DROP)
         return bool(super().connected())
 
+    def _close_if_reset(self) -> None:
+        """uvloop would answer a write with a `RuntimeError`, which ends aiokafka's tasks for good."""
+        if self._writer is not None and self._writer.transport.is_closing():
+            self.close(conn.CloseReason.CONNECTION_BROKEN)
 
-def follow_sasl_sessions() -> None:
-    """Have each connection replaced between two requests, shortly before its login expires.
 
-    Kafka would otherwise cut it at the first request after that, which may be a commit.
+def watch_connections() -> None:
+    """Have each connection replaced between two requests, once it is reset or its login is about to expire.
+
+    Kafka would cut it at the first request after the expiry, which may be a commit.
     """
-    conn.AIOKafkaConnection = _SessionConnection
+    conn.AIOKafkaConnection = _Connection
 
 
 def drop_connections(client: AIOKafkaClient) -> None:

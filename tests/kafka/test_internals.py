@@ -4,6 +4,7 @@ import ast
 import asyncio
 from pathlib import Path
 
+import uvloop
 from aiokafka import AIOKafkaConsumer, TopicPartition, errors
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.produce import ProduceRequest
@@ -94,3 +95,15 @@ def test_lenient_batches_read_a_header_name_that_is_not_utf8():
     (record,) = internals.LenientBatches(batch.build(0, 0, 0).replace(b"name", b"nam\xff")).next_batch()
 
     assert (record.value, record.headers) == (b"value", [("nam\ufffd", b"kept")])
+
+
+def test_a_connection_that_has_just_been_reset_is_not_written_to(broker):
+    async def ask_after_a_reset():
+        async with open_client(Connection(broker)) as client:
+            await client.ready(node := client.get_random_node())
+            (connection,) = client._conns.values()
+            # As uvloop leaves it, until the task that reads the connection has had its turn.
+            connection._writer.transport.abort()
+            return await client.ask(node, MetadataRequest([]))
+
+    assert uvloop.run(ask_after_a_reset()).brokers
