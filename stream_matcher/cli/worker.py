@@ -66,6 +66,13 @@ _SECONDS = click.FloatRange(min=0, min_open=True, max=1e9)
     is_flag=True,
     help="Go on although Kafka has discarded input that was never answered.",
 )
+@click.option(
+    "--copy-header",
+    "copy_headers",
+    multiple=True,
+    metavar="NAME",
+    help="Copy this header from a record to its answer, like traceparent and tracestate. May be repeated.",
+)
 @click.option("--log-format", type=click.Choice(["text", "json"]), default="text")
 @click.option("--log-level", type=click.Choice(["debug", "info", "warning", "error"]), default="info")
 @kafka_options

@@ -21,6 +21,7 @@ from stream_matcher.events.decoding import decode
 from stream_matcher.events.plain import Event, Invalid
 from stream_matcher.files.closed_store import DiskStore
 from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint, entry_key, landmark
+from stream_matcher.kafka.headers import sent_times
 from stream_matcher.kafka.layout import Layout
 from stream_matcher.kafka.outbox import Outbox, room, short_key
 from stream_matcher.kafka.records import Record
@@ -68,7 +69,7 @@ class BatchProcessor:
 
     def decide(self, records: list[Record], next_offset: int, *, tidy: bool) -> Decided | None:
         """None if there is nothing to commit."""
-        decided = Decided(Outbox(self._layout, self._partition))
+        decided = Decided(Outbox(self._layout, self._partition, self._settings.copy_headers))
         self._answer(records, decided)
         earned = self._journal(decided)
         if tidy:
@@ -98,9 +99,9 @@ class BatchProcessor:
                     decided.outbox.dead_letter(records[at], answer)
                     decided.errors[answer.code] += 1
                     answers[at] = bytes(answer)
-        decided.outbox.answers(keys, answers)
+        decided.outbox.answers(keys, answers, records)
         decided.keys, decided.answers = keys, answers
-        decided.timestamps = [record.timestamp for record in records]
+        decided.timestamps = sent_times(records)
 
     def _forward_strays(self, records: list[Record], decided: Decided) -> tuple[list[Record], Columns]:
         """Returns those that are to be answered here."""

@@ -23,6 +23,7 @@ class Settings:
     close_idle: float | None
     skip_lost_arrivals: bool
     instance_series: int
+    copy_headers: tuple[str, ...] = ()
     limits: Limits = field(default_factory=Limits)
 
     @property

@@ -1,8 +1,10 @@
 """Producers that key, hash, compress and commit in their own ways, and topics that others made."""
 
+import itertools
 import json
 import random
 import time
+from collections import Counter
 from datetime import UTC, datetime
 
 import pytest
@@ -88,13 +90,42 @@ def test_an_old_record_is_forwarded_where_the_topic_now_refuses_its_timestamp(wo
     before = "difference" if jars.VERSION < "3.6" else "before"
     bidders.admin.configure(arrivals, {f"message.timestamp.{before}.max.ms": "60000"})
 
-    workers.start()
+    worker = workers.start()
 
     bidders.check()
+    assert worker.metric("stream_matcher_decision_latency_seconds_sum") > 3500 * len(events)
     since, until = (datetime.fromtimestamp(start + second, UTC).isoformat() for second in (3, 7))
     kafka = ["--broker", bidders.broker, "--app-id", bidders.app_id]
     assert parsed(run("record", *kafka, "--since", since, "--until", until).stdout) == events[3:7]
     assert parsed(run("record", *kafka, "--since", until).stdout) == events[7:]
+
+
+def test_trace_headers_and_named_ones_reach_every_answer_and_dead_letter(workers, bidders):
+    workers.start(env={"STREAM_MATCHER_COPY_HEADER": "request-id tenant"}, partitions=2)
+    sender, expected = bidders.sender(), {}
+    for away, bulk in itertools.product((0, 1), (b"", bytes(20_000))):
+        name = f"ads-{away}-{len(bulk)}"
+        for number, event in enumerate(traffic.sale(name, 45)):
+            wanted = [("traceparent", b"%d" % number), ("tracestate", b"a=1"), ("tracestate", b"b=2")]
+            wanted = [*wanted, ("request-id", None), ("tenant", b"\xff")] if number % 4 else []
+            expected.setdefault(name.encode(), []).append(wanted)
+            where = (home_partition(name, 2) + away) % 2
+            sender.put(json.dumps(event).encode(), partition=where, headers=[("private", bulk), *wanted])
+            bidders.sent.append(event)
+    sender.put(b"no event", b"odd", headers=[("traceparent", b"odd"), ("tenant", bytes(20_000))])
+    sender.flush()
+
+    bidders.check(unreadable=1)
+
+    answered, refused = {}, []
+    for record in read(bidders.broker, bidders.topics.decisions):
+        answered.setdefault(record.key(), []).append(record.headers() or [])
+        if b'"error"' in record.value():
+            refused.append(dict(record.headers() or []).get("traceparent"))
+    assert answered == expected | {b"odd": [[("traceparent", b"odd")]]}
+    letters = read(bidders.broker, bidders.topics.dead_letters)
+    assert Counter(dict(letter.headers()).get("traceparent") for letter in letters) == Counter(refused)
+    assert refused.count(None) < len(refused) - 1
 
 
 def test_partitions_added_while_running_move_no_instance(workers, bidders):

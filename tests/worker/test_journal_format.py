@@ -36,7 +36,7 @@ def new_book():
     layout = Layout(
         TOPICS, Pin(partitions=1, decision_partitions=1), 1, dict.fromkeys(vars(TOPICS).values(), 4096)
     )
-    return BatchProcessor(SimpleNamespace(limits=Limits()), layout, 0)
+    return BatchProcessor(SimpleNamespace(limits=Limits(), copy_headers=()), layout, 0)
 
 
 def record(key, value):
