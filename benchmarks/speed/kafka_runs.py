@@ -3,7 +3,7 @@
 import re
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from contextlib import closing
 
 import numpy as np
@@ -38,17 +38,17 @@ def _drain(rig: Rig, stream: Stream) -> Figures:
 def latency(broker: str, contender: str, stream: Stream, rate: float, partitions: int = 4) -> Figures:
     with Rig(broker, contender, partitions) as rig:
         rig.open(stream)
-        waits = _paced(rig, stream, stream.opens, rate)
+        waits = paced(rig, stream, stream.opens, rate)
         rig.audit(stream)
     # The first tenth warms up the connections.
     median, tail = np.percentile(waits[len(waits) // 10 :], [50, 99])
     return {"p50": float(median) * 1000, "p99": float(tail) * 1000}
 
 
-def _paced(rig: Rig, stream: Stream, first: int, rate: float) -> list[float]:
+def paced(rig: Rig, stream: Stream, first: int, rate: float) -> list[float]:
     """Send the events from `first` on. Returns the times from scheduled send to committed read."""
     events = list(zip(stream.names[first:], stream.events[first:], strict=True))
-    due: dict[int, deque[int]] = {partition: deque() for partition in range(rig.partitions)}
+    due: dict[int, deque[int]] = defaultdict(deque)
     for number, (name, _) in enumerate(events):
         due[home(name, rig.partitions)].append(number)
     settings = {**client_settings(rig.broker), "group.id": "none", "socket.nagle.disable": True}
@@ -94,12 +94,12 @@ def pricing_and_restore(broker: str, big: Stream, neighbour: Stream) -> Figures:
     # The neighbour's arrivals come at 200 a second, and the one that ends the sample a second in.
     parts = [(neighbour, slice(1)), (big, slice(cut))]
     parts += [(neighbour, slice(1, 201)), (big, slice(cut, cut + 1)), (neighbour, slice(201, None))]
-    paced, whole = _joined(parts), _joined([*parts, (big, slice(cut + 1, None))])
+    timed, whole = _joined(parts), _joined([*parts, (big, slice(cut + 1, None))])
     with Rig(broker, "worker") as rig:
         rig.load(whole, slice(cut + 1))
         rig.wait_for(rig.finishing_line(whole, cut + 1))
-        waits = _paced(rig, paced, cut + 1, rate=200)
-        rig.load(whole, slice(len(paced.events), None))
+        waits = paced(rig, timed, cut + 1, rate=200)
+        rig.load(whole, slice(len(timed.events), None))
         rig.wait_for(rig.finishing_line(whole))
         rig.audit(whole)
         rig.workers.running[0].stop()
