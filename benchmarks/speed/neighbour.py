@@ -41,7 +41,9 @@ def _sale(workload: Workload) -> list[bytes]:
 
 def _renamed(pairs: Iterator[tuple[str, bytes]], opens: int) -> Stream:
     names, events = zip(*pairs, strict=True)
-    renamed = [event.replace(b"template-1", name.encode(), 1) for name, event in zip(names, events, strict=True)]
+    renamed = [
+        event.replace(b"template-1", name.encode(), 1) for name, event in zip(names, events, strict=True)
+    ]
     return Stream(list(names), renamed, opens)
 
 
@@ -64,7 +66,9 @@ def beside_a_neighbour(broker: str, neighbour: Workload) -> Figures:
         busy = paced(rig, sales, halfway, RATE)
         cores = (rig.cpu_seconds() - cpu) / (time.perf_counter() - started)
         (worker,) = rig.workers.running
-        assert worker.metric("stream_matcher_consumer_lag", partition="0") > 0, "the neighbour ran out of work"
+        assert worker.metric("stream_matcher_consumer_lag", partition="0") > 0, (
+            "the neighbour ran out of work"
+        )
         assert worker.metric("stream_matcher_errors_total") == 0
     figures = {
         f"{when} p{percent}": 1000 * float(np.percentile(waits[len(waits) // 4 :], percent))
@@ -75,7 +79,9 @@ def beside_a_neighbour(broker: str, neighbour: Workload) -> Figures:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--broker", help="a running Apache Kafka, in place of a new one")
     parser.add_argument("--only", choices=NEIGHBOURS)
     arguments = parser.parse_args()

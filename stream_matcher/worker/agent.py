@@ -150,7 +150,9 @@ class PartitionAgent(faust.Agent):
         records, batch.records = batch.records, []
         decide = partial(processor.decide, records, batch.next_offset, tidy=batch.tidy)
         # With nothing to write, the offset alone is committed again, to learn whether commits go through.
-        return await self.app.executor.run(decide) or Decided(Outbox(self._layout, self.partition))
+        return await self.app.executor.run(self.partition, decide) or Decided(
+            Outbox(self._layout, self.partition)
+        )
 
     async def _commit(self, writer: Writer, decided: Decided, batch: Batch) -> float:
         """Returns the seconds that it took."""

@@ -7,7 +7,6 @@ import gc
 import logging
 import os
 import signal
-import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractAsyncContextManager
@@ -36,8 +35,6 @@ def run(settings: Settings, pages: Pages) -> NoReturn:
     disable_created_metrics()  # type: ignore[no-untyped-call]
     # Faust would log a crash with its traceback, where `_serve` gives the cause in one line.
     logging.getLogger("faust").setLevel(logging.CRITICAL)
-    # A deciding thread would otherwise keep each of the event loop's steps waiting for 5 ms.
-    sys.setswitchinterval(0.001)
     gc.freeze()
     uvloop.run(_serve(settings, pages))
     raise AssertionError("unreachable")

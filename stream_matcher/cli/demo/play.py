@@ -19,7 +19,7 @@ from stream_matcher.kafka.topics import Topics
 _STEPS_A_SEND = 5
 _SEND_SECONDS = 10
 _WATCH_SECONDS = 0.25
-_TRIM_SECONDS = 60
+_TRIM_SECONDS = 15
 
 
 async def play(
@@ -63,7 +63,7 @@ async def _watch(connection: Connection, scoreboard: Scoreboard) -> None:
 
 
 async def trim(connection: Connection, seconds: float) -> None:
-    """The embedded broker holds every record in memory, so events go once they have been answered."""
+    """The embedded broker stops every second to save all that it holds, so answered events go."""
     topics = Topics.of()
     partitions = [
         (topic, number)
