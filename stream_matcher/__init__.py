@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from stream_matcher.engine.matcher import Matcher
-    from stream_matcher.events.inbound import Arrival, Bid, Close, Open, Window
-    from stream_matcher.events.outbound import Closed, Decision, Error, Opened
+    from stream_matcher.events.inbound import Arrival, Bid, Cancel, Close, Open, Stock, Window
+    from stream_matcher.events.outbound import Cancelled, Closed, Decision, Error, Opened, Stocked
     from stream_matcher.events.vocabulary import EventError
 else:
 
@@ -29,6 +29,8 @@ _EXPORTERS = ("events.vocabulary", "events.inbound", "events.outbound", "engine.
 __all__ = [
     "Arrival",
     "Bid",
+    "Cancel",
+    "Cancelled",
     "Close",
     "Closed",
     "Decision",
@@ -37,5 +39,7 @@ __all__ = [
     "Matcher",
     "Open",
     "Opened",
+    "Stock",
+    "Stocked",
     "Window",
 ]

@@ -28,6 +28,14 @@ def arrival(id, *bids, instance="x", **fields):
     return {"type": "arrival", "instance": instance, "id": id, "bids": list(bids), **fields}
 
 
+def cancel(id, instance="x", **fields):
+    return {"type": "cancel", "instance": instance, "id": id, **fields}
+
+
+def stock(id, slots, instance="x", **fields):
+    return {"type": "stock", "instance": instance, "id": id, "slots": slots, **fields}
+
+
 def closing(instance="x"):
     return {"type": "close", "instance": instance}
 

@@ -8,7 +8,7 @@ import pytest
 
 from stream_matcher.engine.engine import Engine
 from stream_matcher.events.decoding import decode
-from stream_matcher.events.inbound import Arrival, Open
+from stream_matcher.events.inbound import EVENTS_IN, Bid
 from stream_matcher.events.vocabulary import Code, Reason
 from stream_matcher.worker.metrics import Metrics
 
@@ -33,13 +33,14 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 def test_the_events_in_get_the_events_out_that_are_shown():
     pairs, engine = re.findall(r"^\| `(\{.*\})` \| `(\{.*\})` \|$", EVENTS, re.MULTILINE), Engine()
-    assert len(pairs) == 4
+    assert len(pairs) == 6
     assert [engine.answer(decode(event.encode())).decode() for event, _ in pairs] == [out for _, out in pairs]
 
 
 def test_every_field_reason_code_and_metric_is_documented():
-    names = [*Open.model_fields, *Arrival.model_fields, *get_args(Reason), *get_args(Code)]
-    assert [name for name in names if f"`{name}`" not in EVENTS] == ["type", "type"]
+    fields = {name for model in (*EVENTS_IN.values(), Bid) for name in model.model_fields}
+    names = [*fields, *get_args(Reason), *get_args(Code)]
+    assert [name for name in names if f"`{name}`" not in EVENTS] == ["type"]
     operations = (CHECKOUT / "docs" / "operations.md").read_text()
     metrics = [family.name for family in Metrics(list, 0).registry.collect()]
     ours = [name.removeprefix("stream_matcher_") for name in metrics if not name.startswith("process_")]

@@ -50,10 +50,12 @@ def add_validators_rules(found: Json) -> None:
     """What the models check in code, where pydantic cannot see it."""
     found["Bid"]["properties"]["value"]["maximum"] = MAX_VALUE
     found["Bid"]["properties"]["slots"]["uniqueItems"] = True
-    if "Open" in found:
-        names, capacities = found["Open"]["properties"]["slots"]["anyOf"]
-        names |= {"minItems": 1, "maxItems": MAX_SLOTS, "uniqueItems": True}
-        capacities |= {"minProperties": 1, "maxProperties": MAX_SLOTS}
+    if "Cancel" in found:
+        found["Cancel"]["properties"]["fee"]["maximum"] = MAX_VALUE
+    for model in found.keys() & {"Open", "Stock"}:
+        names, capacities = found[model]["properties"]["slots"]["anyOf"]
+        names |= {"maxItems": MAX_SLOTS, "uniqueItems": True}
+        capacities |= {"maxProperties": MAX_SLOTS}
         capacities["propertyNames"] = {"minLength": 1, "maxLength": MAX_NAME_LENGTH}
 
 

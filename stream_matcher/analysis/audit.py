@@ -105,7 +105,7 @@ class _Auditor:
                 self._open(event, answer)
             elif isinstance(event, PlainArrival):
                 self._arrive(event, answer)
-            else:
+            elif isinstance(event, PlainClose):
                 self._close(event, answer)
         except EventError as error:
             if not isinstance(answer, Error):

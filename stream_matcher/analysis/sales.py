@@ -11,6 +11,7 @@ from stream_matcher.core.batch import Offer
 from stream_matcher.engine.catalogue import Catalogue
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.plain import Event, Invalid, PlainArrival, PlainOpen
+from stream_matcher.events.times import seconds
 from stream_matcher.events.vocabulary import EventError
 from stream_matcher.files.reader import read_events
 from stream_matcher.files.source import FilePath
@@ -106,7 +107,7 @@ class Intake:
             if arrival.time is None:
                 raise EventError("invalid_event", "time: required, because this instance has a window")
             start, end = terms.window
-            offer.progress = (arrival.time.timestamp() - start) / max(end - start, 1e-6)
+            offer.progress = (seconds(arrival.time) - start) / max(end - start, 1e-6)
         return offer
 
     def admit(self, arrival: PlainArrival, offer: Offer) -> None:

@@ -76,14 +76,18 @@ def command(
         ProgressBar("Replaying", wanted=not sys.stdout.isatty()) as bar,
     ):
         replay, error_report = Replay(Engine(store, limits), policy, seed), ErrorReport(source.name)
+        warned = ""
         if form == "csv":
             output.write(spreadsheet.HEADER)
         for batch in read_batches(source):
-            answers, refusals = replay.answer(batch)
+            answers, refusals, warnings = replay.answer(batch)
             output.write(spreadsheet.as_csv(answers) if form == "csv" else b"\n".join(answers) + b"\n")
             output.flush()
             for line, refusal in refusals:
                 error_report.add(line, f"{refusal.code}: {refusal.message}")
+            if warnings and not warned:
+                name, warned = warnings[0]
+                tell(f"Instance {name!r}: {warned} (--policy adaptive, --history).")
             bar.show(source.position, source.size, f"line {batch.lines[-1]:,}")
         tally = replay.finish()
     if not tally.events:
@@ -118,5 +122,5 @@ def _summarise(tally: Tally, seconds: float) -> None:
 
 
 def _figures(of: Summary | Totals) -> list[str]:
-    filled = of.slots_sold / max(of.capacity, 1)
+    filled = of.held / max(of.capacity, 1)
     return [f"{of.arrivals:,}", f"{of.accepted:,}", f"{filled:.0%}", f"{of.revenue:,.2f}"]

@@ -72,6 +72,16 @@ def decisions(template: bytes, ids: list[bytes], seqs: list[int], endings: list[
     return [template % fields for fields in zip(ids, seqs, endings, strict=False)]
 
 
+def cancelled(instance: str, id: str, released: list[PlainBid], refund: float) -> bytes:
+    return _encode(
+        {"type": "cancelled", "instance": instance, "id": id, "released": released, "refund": refund}
+    )
+
+
+def stocked(instance: str, id: str, left: dict[str, int]) -> bytes:
+    return _encode({"type": "stocked", "instance": instance, "id": id, "left": left})
+
+
 def closed(instance: str, arrivals: int, accepted: int, revenue: float) -> bytes:
     return _encode(
         {
@@ -86,3 +96,12 @@ def closed(instance: str, arrivals: int, accepted: int, revenue: float) -> bytes
 
 def duplicate(answer: bytes) -> bytes:
     return answer[:-1] + b',"duplicate":true}'
+
+
+def with_meta(answer: bytes, meta: msgspec.Raw) -> bytes:
+    joined = b'%b,"meta":%b}' % (answer[:-1], meta)
+    if not isinstance(answer, Refusal):
+        return joined
+    refusal = Refusal(joined)
+    refusal.code, refusal.message = answer.code, answer.message
+    return refusal

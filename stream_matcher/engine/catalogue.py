@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.engine.slot_index import UNKNOWN, SlotIndex
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.columns import Arrivals, Columns
+from stream_matcher.events.columns import Arrivals, Columns, Details
 from stream_matcher.events.plain import PlainArrival, PlainBid
 from stream_matcher.events.vocabulary import EventError, most_repeated
 
@@ -56,7 +56,7 @@ class Catalogue(Mapping[str, int]):
                         batch.bundles(batch.starts[row], batch.starts[row + 1]), arrivals, start + row
                     )
                     if its:
-                        self._check_items(its.items)
+                        self._check_details(its)
                         batch.describe(row, *its)
                 except EventError as error:
                     faults[row] = error.with_traceback(None)
@@ -101,7 +101,12 @@ class Catalogue(Mapping[str, int]):
                 continue
             raise EventError("invalid_event", f"bids[{position}].slots: {cause}")
 
-    def _check_items(self, items: list[int] | None) -> None:
+    def _check_details(self, details: Details) -> None:
+        items, quantities = details
+        if quantities and self._problem == "forest":
+            raise EventError(
+                "invalid_event", "bids[0].quantity: an edge of a forest is sold once, so it has none"
+            )
         if items and self._problem != "groups":
             message = f"bids[{items.index(1)}].item: only problem 'groups' may name several items"
             raise EventError("invalid_event", message)

@@ -1,6 +1,11 @@
 """An instance's time. It comes from events alone."""
 
+import math
+
+from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
+from stream_matcher.events import times as spelt
+from stream_matcher.events.vocabulary import EventError
 
 
 class Clock:
@@ -11,7 +16,7 @@ class Clock:
         self._state = state
         self.progress = 0.0
         """The share of the window that has passed."""
-        self.time = 0.0
+        self.time = math.nan
         if window is not None:
             self._start, self._length = window[0], max(window[1] - window[0], 1e-6)
             self.progress, *time = state.columns.get("_progress") or (0.0,)
@@ -37,3 +42,24 @@ class Clock:
         if self.time != before:
             self._state.replace("_progress", "d", (self.progress, self.time))
         return shares, moments
+
+    def seconds(self, given: object) -> float:
+        """An arrival's own time, where its instance needs one. Raises `EventError`."""
+        if given is None or given == "":
+            cause = "has a window" if self._window else "has slots that expire"
+            raise EventError("invalid_event", f"time: required, because this instance {cause}")
+        try:
+            return spelt.seconds(given)
+        except ValueError as error:
+            raise EventError("invalid_event", f"time: {error}") from None
+
+    def observe_optional(self, given: object) -> Moment:
+        """For a cancel or a stock. Only a window uses its time, so only there can it raise `EventError`."""
+        if self._window is not None:
+            if not spelt.is_unset(given):
+                self.observe([self.seconds(given)])
+            return Moment(self.progress, self.time)
+        try:
+            return Moment(0.0, math.nan if given is None else spelt.seconds(given))
+        except ValueError:
+            return Moment(0.0, math.nan)

@@ -5,6 +5,7 @@ from itertools import pairwise
 from operator import ge, sub
 
 from stream_matcher.core.batch import Batch
+from stream_matcher.core.inventory import Inventory
 from stream_matcher.events.vocabulary import Reason
 
 # Lets 0.3 meet reserves of 0.1 and 0.2, whose sum as floats is a hair above it.
@@ -12,7 +13,8 @@ _SUM_ROUNDING = 1 - 1e-15
 
 
 class Eligibility:
-    def __init__(self, reserves: list[float] | None) -> None:
+    def __init__(self, reserves: list[float] | None, inventory: Inventory) -> None:
+        self._inventory = inventory
         self._reserves = reserves
 
     def judge(self, batch: Batch) -> tuple[list[bool] | None, dict[int, Reason]]:
@@ -29,11 +31,25 @@ class Eligibility:
             kept = [not is_late for is_late, count in zip(late, counts, strict=True) for _ in range(count)]
         if len(set(batch.starts)) < len(batch.starts):
             kept = _narrow(batch, kept, [True] * len(batch.values), "no_bids", reasons)
+        if self._inventory.can_expire and not all(passed := self._are_unexpired(batch)):
+            kept = _narrow(batch, kept, passed, "slot_expired", reasons)
         if self._reserves is not None and not all(passed := self._meet_reserves(batch, self._reserves)):
             kept = _narrow(batch, kept, passed, "below_reserve", reasons)
         return kept, reasons
 
+    def _are_unexpired(self, batch: Batch) -> list[bool]:
+        expiry = self._inventory.expires.__getitem__
+        firsts = (
+            [min(map(expiry, bundle)) for bundle in batch.bundles()]
+            if batch.sizes
+            else [*map(expiry, batch.slots)]
+        )
+        rows = zip(batch.times, pairwise(batch.starts), strict=True)
+        return [time < expires for time, (first, end) in rows for expires in firsts[first:end]]
+
     def _meet_reserves(self, batch: Batch, reserves: list[float]) -> list[bool]:
+        """A reserve is for one unit. A slot that was added later has none."""
+        reserves += [0.0] * (len(self._inventory.capacity) - len(reserves))
         if not batch.sizes:
             least = [*map(reserves.__getitem__, batch.slots)]
         else:
@@ -41,6 +57,9 @@ class Eligibility:
                 math.fsum([reserves[slot] for slot in bundle]) * (_SUM_ROUNDING if bundle[1:] else 1)
                 for bundle in batch.bundles()
             ]
+        for position, quantity in enumerate(batch.quantities):
+            if quantity and quantity > 1:
+                least[position] *= quantity * _SUM_ROUNDING
         return [*map(ge, batch.values, least)]
 
 

@@ -6,15 +6,15 @@ from bisect import bisect_left
 from dataclasses import dataclass, field
 from typing import Any
 
-from stream_matcher.engine import journal
-from stream_matcher.engine.answers import Refusal
+from stream_matcher.engine import journal, market_changes
+from stream_matcher.engine.answers import Refusal, with_meta
 from stream_matcher.engine.archive import Archive, ClosedStore
 from stream_matcher.engine.instance import Instance, Summary
 from stream_matcher.engine.journal import Entry
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.columns import Columns
 from stream_matcher.events.limits import Limits
-from stream_matcher.events.plain import Event, PlainClose, PlainOpen
+from stream_matcher.events.plain import Event, PlainCancel, PlainClose, PlainOpen, PlainStock
 from stream_matcher.events.vocabulary import EventError
 
 
@@ -26,6 +26,8 @@ class Changes:
     """To be stored together with the answers, or not at all."""
     summaries: list[Summary] = field(default_factory=list)
     """Of each instance that was addressed while open, as it now stands."""
+    warnings: list[tuple[str, str]] = field(default_factory=list)
+    """For people, about instances that were opened: each name, and a sentence."""
 
 
 class Engine:
@@ -58,9 +60,12 @@ class Engine:
                 later = bisect_left(events.arrivals.places, place, rows.start, rows.stop)
                 self._arrive(name, events, range(rows.start, later), answers)
                 waiting[name] = range(later, rows.stop)
-            answers[place] = self._answer_other(event)
+            answer = self._answer_other(event)
+            answers[place] = with_meta(answer, event.meta) if event.meta else answer
         for name, rows in waiting.items():
             self._arrive(name, events, rows, answers)
+        for place, meta in events.arrivals.metas.items():
+            answers[place] = with_meta(answers[place], meta)
         return answers
 
     def _arrive(self, name: str, events: Columns, rows: range, answers: list[bytes]) -> None:
@@ -80,6 +85,11 @@ class Engine:
             match event:
                 case PlainOpen():
                     return self._open(event)
+                case PlainCancel():
+                    return market_changes.cancel(self._addressed(event.instance), event)
+                case PlainStock():
+                    instance = self._addressed(event.instance)
+                    return market_changes.stock(instance, event, self._limits.arrivals_per_instance)
                 case PlainClose():
                     return self._close(event)
             return Refusal.of(event.instance, event.id, event.code, event.message)
@@ -118,6 +128,8 @@ class Engine:
             raise EventError("limit_exceeded", message)
         self._touched[event.instance] = instance = Instance.open(event.instance, terms)
         self.adopt(instance, next_entry=0)
+        if warning := instance.sample_warning:
+            self._changes.warnings.append((instance.name, warning))
         return instance.opened
 
     def _close(self, event: PlainClose) -> bytes:

@@ -10,24 +10,30 @@ Three rules hold in every phase:
 from __future__ import annotations
 
 import logging
-from datetime import datetime
-from operator import sub
+import math
+from collections.abc import Callable
+from itertools import chain
+from operator import neg, sub
+from typing import Any
 
 import msgspec
 
 from stream_matcher.core.batch import Batch
 from stream_matcher.core.state import StateStore
-from stream_matcher.engine import answers, phase
+from stream_matcher.engine import answers, market_changes, phase
 from stream_matcher.engine.answer_log import NO_ROOM, REFUSED, AnswerLog
 from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.award_log import AwardLog
+from stream_matcher.engine.cancel_log import CancelLog
 from stream_matcher.engine.catalogue import Catalogue
 from stream_matcher.engine.clock import Clock
 from stream_matcher.engine.seller import Seller
+from stream_matcher.engine.stock_log import StockLog
 from stream_matcher.engine.summary import Summary
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.columns import Arrivals
 from stream_matcher.events.vocabulary import EventError
+from stream_matcher.policies.base import Policy
 
 __all__ = ["CLOSED", "Instance", "Summary"]
 
@@ -35,6 +41,8 @@ logger = logging.getLogger(__name__)
 
 CLOSED = "_closed"
 """A column of one byte: the last thing that an instance writes."""
+_QUANTITIES = "_quantities"
+"""A column of one byte, once a bid has asked for several units."""
 # A policy is asked whether it can take an arrival that has more bids than this.
 _MANY_BIDS = 64
 
@@ -49,8 +57,9 @@ class Instance:
         self.terms = msgspec.structs.replace(terms, slots=self.catalogue)
         self.clock = Clock(terms.window, state)
         self.answer_log = AnswerLog(state, terms.seed)
-        self.award_log = AwardLog(state)
-        self.award_log.take_from(self.inventory)
+        self.award_log = AwardLog(state, terms, self.catalogue.names)
+        self.cancel_log = CancelLog(state)
+        self.stock_log = StockLog(state)
         self.seller: Seller | None = None
         """There is one while the phase is on sale."""
         self._template = answers.decision_template(name)
@@ -73,6 +82,9 @@ class Instance:
     def restore(cls, name: str, state: StateStore) -> Instance:
         terms = Terms.stored(state.columns["_terms"].tobytes())
         instance = cls(name, terms, state)
+        for change in instance.stock_log.restore():
+            market_changes.apply_stock(instance, change)
+        instance.award_log.take_from(instance.inventory, instance.cancel_log)
         if CLOSED in state:
             instance._move("close")
         elif "_failed" in state:
@@ -125,10 +137,10 @@ class Instance:
     def _read(self, arrivals: Arrivals, rows: range) -> tuple[Batch, dict[int, EventError]]:
         """The rows as a batch, and by its row what is wrong with them. It changes nothing."""
         batch, faults = self.catalogue.read(arrivals, rows)
-        if self.terms.window is not None:
+        if self.terms.window is not None or self.inventory.can_expire:
             for at, time in enumerate(map(arrivals.times.get, arrivals.places[rows.start : rows.stop])):
                 try:
-                    batch.times.append(self._seconds(time))
+                    batch.times.append(self.clock.seconds(time))
                 except EventError as error:
                     faults.setdefault(at, error.with_traceback(None))
         starts = batch.starts
@@ -150,11 +162,6 @@ class Instance:
         message = f"instance: already holds {len(self.answer_log.keys)} arrivals, the limit"
         return EventError("limit_exceeded", message)
 
-    def _seconds(self, time: datetime | None) -> float:
-        if time is None:
-            raise EventError("invalid_event", "time: required, because this instance has a window")
-        return time.timestamp()
-
     def _sell(self, batch: Batch, arrivals: Arrivals, rows: range) -> list[bytes]:
         """The answers to admitted arrivals. If the policy fails, they end with the error of that arrival."""
         log, seller, ids = self.answer_log, self.seller, arrivals.ids[rows.start : rows.stop]
@@ -162,6 +169,8 @@ class Instance:
         batch.seqs, batch.keys = [*range(len(log) + 1, len(log.keys) + 1)], log.keys[len(log) :].tolist()
         if batch.times:
             batch.progress, batch.times = self.clock.observe(batch.times)
+        if batch.quantities and _QUANTITIES not in self.state:
+            self.state.replace(_QUANTITIES, "B", (1,))
         decisions = seller.sell_all(batch)
         log.record(arrivals.fingerprints[rows.start : rows.stop], decisions.reasons)
         endings = answers.rejections(decisions.reasons)
@@ -173,8 +182,8 @@ class Instance:
         given = answers.decisions(self._template, ids, batch.seqs, endings)
         if decisions.failure:
             given.append(self._refuse(ids[len(given)], self._stop(decisions.failure)))
-        elif self.phase == "sampling" and not seller.policy.sampling:
-            self._move("sample ends")
+        else:
+            self._follow_policy(seller)
         return given
 
     def _arrive_again(self, arrivals: Arrivals, row: int, seq: int) -> bytes:
@@ -194,7 +203,8 @@ class Instance:
         self._move("close")
         self._drop_policy()
         log = self.answer_log
-        answer = answers.closed(self.name, len(log), log.accepted, self.award_log.exact_revenue())
+        revenue = math.fsum(chain(self.award_log.values, map(neg, self.cancel_log.refunds)))
+        answer = answers.closed(self.name, len(log), log.accepted, max(0.0, revenue))
         self.state.replace("_totals", "B", answer)
         self.state.replace(CLOSED, "B", (1,))
         return answer
@@ -204,19 +214,62 @@ class Instance:
         progress = self.clock.progress if terms.window else None
         if terms.expected_arrivals:
             progress = len(log) / terms.expected_arrivals
-        sales = self.award_log.awarded, self.inventory.held, self.inventory.total
+        awards, cancels = self.award_log, self.cancel_log
         return Summary(
-            self.name, terms.problem, terms.policy, self.phase, len(log), log.accepted, *sales, progress
+            *(self.name, terms.problem, terms.policy, self.phase, len(log), log.accepted),
+            revenue=max(0.0, awards.awarded - cancels.refunded),
+            slots_sold=awards.units,
+            capacity=self.inventory.total,
+            progress=progress,
+            awarded=awards.awarded,
+            refunds=cancels.refunded,
+            cancelled=len(cancels),
+            held=self.inventory.held,
         )
+
+    @property
+    def proof_voided_by(self) -> str | None:
+        """What has happened since `opened` that no proof of a competitive ratio allows for."""
+        causes = {
+            "a cancellation": len(self.cancel_log),
+            "a change of stock": len(self.stock_log),
+            "a bid for several units": _QUANTITIES in self.state,
+        }
+        return next((cause for cause, happened in causes.items() if happened), None)
+
+    @property
+    def sample_warning(self) -> str | None:
+        """For people, where the policy will spend most of the sale on its sample."""
+        if self.phase != "sampling" or not self.seller or (share := self.seller.policy.sample_share) <= 0.5:
+            return None
+        return (
+            f"{self.terms.policy} will spend about {min(share, 0.99):.0%} of this sale on its sample, "
+            "and sell nothing meanwhile. Policy adaptive sells almost from the start, and earns most "
+            "with a forecast from past sales"
+        )
+
+    def tell_policy(self, tell: Callable[[Policy[Any]], None]) -> None:
+        """Of a change that has been made. The change stands even if the policy fails on it."""
+        try:
+            if self.seller is not None:
+                tell(self.seller.policy)
+                self._follow_policy(self.seller)
+        except MemoryError:
+            raise
+        except Exception as error:
+            self._stop(error)
 
     def _move(self, trigger: phase.Trigger) -> None:
         self.phase = phase.TRANSITIONS[self.phase, trigger]
 
     def _start_policy(self, terms: Terms) -> Seller:
-        self.seller = Seller(terms, self.state, self.inventory)
-        if not self.seller.policy.sampling:
-            self._move("sample ends")
+        self.seller = Seller(terms, self.state, self.inventory, names=self.catalogue.names)
+        self._follow_policy(self.seller)
         return self.seller
+
+    def _follow_policy(self, seller: Seller) -> None:
+        if self.phase == "sampling" and not seller.policy.sampling:
+            self._move("sample ends")
 
     def _stop(self, error: Exception) -> EventError:
         logger.error("Instance %r is stopped: its policy failed", self.name, exc_info=error)

@@ -1,7 +1,10 @@
-"""The journal's entries: changes to one instance's memory.
+"""The journal's entries: changes to one instance's state.
 
-Format 1: the byte 1, then a MessagePack list of `[column, type code, start, bytes]`, each meaning
+An entry is its format's byte, then a MessagePack list of `[column, type code, start, bytes]`, each meaning
 `column[start:] = the little-endian numbers in bytes`. An instance's entries are numbered from 0.
+
+Format 2 frames an entry as format 1 does. It adds columns, for quantities, the ends of bundles, cancels and
+stock, that a reader of format 1 would pass over, and so oversell. An instance may have entries of both.
 """
 
 from __future__ import annotations
@@ -13,7 +16,8 @@ from typing import Any, Literal, NamedTuple
 
 import msgspec
 
-FORMAT = 1
+FORMAT = 2
+READABLE_FORMATS = (1, 2)
 DEFAULT_ENTRY_BYTES = 256 * 1024
 # More than the framing of one change: a column's name, type code, start and length.
 _CHANGE_BYTES = 80
@@ -52,8 +56,10 @@ def encode(changes: Iterable[tuple[str, int, array[Any]]], most_bytes: int) -> I
 
 def apply(payload: bytes, columns: dict[str, array[Any]]) -> None:
     """Make one entry's changes. Raises `JournalError`, and nothing else, for bytes that are no entry."""
-    if payload[:1] != bytes([FORMAT]):
-        raise JournalError(f"an entry is not in format {FORMAT}; was it written by a later release?")
+    if not payload or payload[0] not in READABLE_FORMATS:
+        raise JournalError(
+            f"an entry is not in format {FORMAT} or earlier; was it written by a later release?"
+        )
     try:
         for name, typecode, start, data in _decode(payload[1:]):
             values = _little_endian(array(typecode, data))

@@ -9,10 +9,19 @@ from stream_matcher.engine.engine import Engine
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.encoding import EventLike, encode
 from stream_matcher.events.inbound import Bid
-from stream_matcher.events.outbound import Answer, Closed, Decision, Error, Opened, parse_answer
+from stream_matcher.events.outbound import (
+    Answer,
+    Cancelled,
+    Closed,
+    Decision,
+    Error,
+    Opened,
+    Stocked,
+    parse_answer,
+)
 from stream_matcher.events.vocabulary import EventError
 
-_AnswerT = TypeVar("_AnswerT", Opened, Decision, Closed)
+_AnswerT = TypeVar("_AnswerT", Opened, Decision, Cancelled, Stocked, Closed)
 
 
 class Matcher:
@@ -47,13 +56,25 @@ class Matcher:
     def bid(
         self, instance: str, id: str | int, bids: Iterable[Bid | Mapping[str, Any]], **fields: Any
     ) -> Decision:
-        """Decide one arrival. `fields` may give its `time`. Raises `EventError` if refused."""
+        """Decide one arrival. `fields` may give its `time` and `meta`. Raises `EventError` if refused."""
         arrival = {"type": "arrival", "instance": instance, "id": id, "bids": list(bids), **fields}
         return self._expect(Decision, arrival)
 
-    def close(self, instance: str) -> Closed:
+    def cancel(self, instance: str, id: str | int, **fields: Any) -> Cancelled:
+        """Free all that an arrival won. `fields` may give a `fee`. Raises `EventError` if refused."""
+        return self._expect(Cancelled, {"type": "cancel", "instance": instance, "id": id, **fields})
+
+    def stock(
+        self, instance: str, id: str | int, slots: Sequence[str] | Mapping[str, int], **fields: Any
+    ) -> Stocked:
+        """Set the capacity of some slots. `fields` may give `expires`. Raises `EventError` if refused."""
+        return self._expect(
+            Stocked, {"type": "stock", "instance": instance, "id": id, "slots": slots, **fields}
+        )
+
+    def close(self, instance: str, **fields: Any) -> Closed:
         """End a sale. Raises `EventError` if refused."""
-        return self._expect(Closed, {"type": "close", "instance": instance})
+        return self._expect(Closed, {"type": "close", "instance": instance, **fields})
 
     def _expect(self, kind: type[_AnswerT], event: Mapping[str, Any]) -> _AnswerT:
         answer = self.handle(event)

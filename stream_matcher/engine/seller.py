@@ -39,8 +39,9 @@ class Seller:
         state: StateStore | None = None,
         inventory: Inventory | None = None,
         draws: SeededRandom | None = None,
+        names: Sequence[str] | None = None,
     ) -> None:
-        """To restore, pass the state and the inventory as they were left."""
+        """To restore, pass the state, the inventory and the slots' names as they were left."""
         self.inventory = inventory or terms.inventory()
         market = Market(
             problem=terms.problem,
@@ -50,11 +51,14 @@ class Seller:
             random=draws or SeededRandom(terms.seed),
             inventory=self.inventory,
             prices=terms.by_slot(terms.prices),
+            names=list(terms.slots) if names is None else names,
+            window=terms.window,
+            forecast=terms.forecast,
         )
         rule = policy_class(terms.problem, terms.policy)
         self.policy = rule(market, rule.params_type(**terms.params), state or StateStore())
         self.competitive_ratio = self.policy.competitive_ratio() if terms.keeps_proofs else None
-        self._eligibility = Eligibility(terms.by_slot(terms.reserves))
+        self._eligibility = Eligibility(terms.by_slot(terms.reserves), self.inventory)
 
     def sell(self, offer: Offer) -> Reason | list[int]:
         """As a batch of one: the positions of the bids that won, or the reason why none did."""

@@ -13,9 +13,16 @@ class Summary(msgspec.Struct, frozen=True, gc=False):
     arrivals: int
     accepted: int
     revenue: float
+    """Net of refunds."""
     slots_sold: int
-    """Units of slots; for a forest, edges."""
+    """Units of slots ever sold, those since released included; for a forest, edges."""
     capacity: int
-    """The most that `slots_sold` can be."""
+    """The most that can be held at once."""
     progress: float | None
     """The share of the expected arrivals, or of the window, that has passed."""
+    awarded: float = 0.0
+    """The value of all awards, before refunds."""
+    refunds: float = 0.0
+    cancelled: int = 0
+    held: int = 0
+    """Units of slots that are sold and not released."""

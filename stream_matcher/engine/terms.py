@@ -28,6 +28,9 @@ class Terms(msgspec.Struct, frozen=True, omit_defaults=True):
     """Start and end, in seconds since 1970."""
     reserves: dict[str, float] | None = None
     prices: dict[str, float] | None = None
+    expires: dict[str, float] | None = None
+    """In seconds since 1970."""
+    forecast: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, event: PlainOpen) -> Terms:
@@ -46,7 +49,11 @@ class Terms(msgspec.Struct, frozen=True, omit_defaults=True):
             expected_arrivals=event.expected_arrivals,
             window=(event.window.start.timestamp(), event.window.end.timestamp()) if event.window else None,
             reserves=event.reserves if event.reserves and any(event.reserves.values()) else None,
-            prices=event.prices,
+            prices=event.prices or None,
+            expires={name: time.timestamp() for name, time in event.expires.items()}
+            if event.expires
+            else None,
+            forecast=event.forecast,
         )
 
     @classmethod
@@ -54,17 +61,23 @@ class Terms(msgspec.Struct, frozen=True, omit_defaults=True):
         return msgspec.json.decode(encoded, type=cls)
 
     def first_difference(self, other: Terms) -> str | None:
+        """An empty price table, which journal format 1 could hold, is the same as none."""
+        other = msgspec.structs.replace(other, prices=other.prices or None)
         fields = self.__struct_fields__
         return next((field for field in fields if getattr(self, field) != getattr(other, field)), None)
 
     def inventory(self) -> Inventory:
         """As at the start of the sale."""
-        return new_inventory(self.problem, list(self.slots.values()))
+        inventory = new_inventory(self.problem, list(self.slots.values()))
+        for slot, name in enumerate(self.slots if self.expires else ()):
+            inventory.set(slot, expires=(self.expires or {}).get(name))
+        return inventory
 
     @property
     def keeps_proofs(self) -> bool:
-        """The proofs assume a known count, and prices that come from the sample alone."""
-        return self.window is None and self.reserves is None and self.prices is None
+        """The proofs assume a known count, slots that are all on sale, and prices from the sample alone."""
+        voiding = self.window, self.reserves, self.prices, self.expires, self.forecast
+        return all(each is None for each in voiding) and min(self.slots.values(), default=0) > 0
 
     def by_slot(self, amounts: dict[str, float] | None) -> list[float] | None:
         return None if amounts is None else [amounts.get(name, 0.0) for name in self.slots]
@@ -73,9 +86,18 @@ class Terms(msgspec.Struct, frozen=True, omit_defaults=True):
 def overridden(event: PlainOpen, policy: str | None = None, seed: int | None = None) -> PlainOpen:
     """The same sale under another policy or seed. What was meant for the old policy is dropped."""
     changes: dict[str, object] = {} if seed is None else {"seed": seed}
-    if policy is not None and policy != (event.policy or policies_for(event.problem)[0]):
+    if policy is not None and policy != (event.policy or default_policy(event)):
         changes |= {"policy": policy, "params": None, "prices": None}
+        if (
+            policy not in policies_for(event.problem)
+            or not policy_class(event.problem, policy).takes_forecast
+        ):
+            changes["forecast"] = None
     return msgspec.structs.replace(event, **changes)
+
+
+def default_policy(event: PlainOpen) -> str:
+    return "adaptive" if event.forecast else policies_for(event.problem)[0]
 
 
 def _invalid(message: str) -> EventError:
@@ -89,7 +111,7 @@ def _policy(event: PlainOpen) -> str:
             f"policy: {event.problem} has no policy {event.policy!r}, only {', '.join(names)}"
             + suggestion(event.policy, names)
         )
-    return event.policy or names[0]
+    return event.policy or default_policy(event)
 
 
 def _check_against_policy(event: PlainOpen, policy: str) -> None:
@@ -100,12 +122,22 @@ def _check_against_policy(event: PlainOpen, policy: str) -> None:
         raise _invalid(f"expected_arrivals: {policy} needs either this or a window")
     if event.prices is not None and not rule.takes_prices:
         raise _invalid(f"prices: {policy} cannot start from a price table")
+    if event.forecast is not None and not rule.takes_forecast:
+        raise _invalid(f"forecast: {policy} cannot use one; leave the policy out, or name adaptive")
 
 
 def _check_slots(event: PlainOpen) -> None:
+    if event.problem == "forest" and not event.slots:
+        raise _invalid("slots: a forest needs its vertices, since none can be added later")
     if event.problem == "forest" and set(event.slots.values()) != {1}:
         raise _invalid("slots: the vertices of a forest have no capacity; list their names")
-    for field, amounts in (("reserves", event.reserves), ("prices", event.prices)):
+    if event.problem == "forest" and event.expires:
+        raise _invalid("expires: the vertices of a forest do not expire")
+    for field, amounts in (
+        ("reserves", event.reserves),
+        ("prices", event.prices),
+        ("expires", event.expires),
+    ):
         for name in amounts or ():
             if name not in event.slots:
                 raise EventError("unknown_slot", f"{field}: no slot {name!r} in this instance")

@@ -36,9 +36,14 @@ class Details(NamedTuple):
 
     @classmethod
     def of(cls, bids: list[PlainBid]) -> Details | None:
-        numbers: dict[str | None, int] = {}
-        items = [numbers.setdefault(bid.item, len(numbers)) for bid in bids]
-        return cls(items, None) if len(numbers) > 1 else None
+        items = None
+        if len(bids) > 1:
+            numbers: dict[str | None, int] = {}
+            items = [numbers.setdefault(bid.item, len(numbers)) for bid in bids]
+            items = items if len(numbers) > 1 else None
+        quantities = [bid.quantity or 1 for bid in bids]
+        many = sum(quantities) > len(bids)
+        return cls(items, quantities if many else None) if items or many else None
 
 
 class Arrivals:
@@ -60,7 +65,8 @@ class Arrivals:
         """The `hash` of each name. As in a dict, it only serves to look the name up."""
         self.times: dict[int, Any] = {}
         self.details: dict[int, Details | None] = {}
-        """This and `times` are by place, and may lack those that have none."""
+        self.metas: dict[int, Any] = {}
+        """These three are by place, and may lack those that have none."""
 
     def bids(self, row: int) -> list[PlainBid]:
         """Whole, for the few answers that repeat or name them."""
@@ -74,12 +80,13 @@ class Arrivals:
         by_arrival = [arrival.bids for arrival in arrivals]
         bids = [*chain.from_iterable(by_arrival)]
         slots = [hash(name) for bid in bids for name in bid.slots]
-        values = [bid.value for bid in bids if bid.item is None]
+        values = [bid.value for bid in bids if bid.item is None and bid.quantity is None]
         if len(values) < len(bids):
             values = [bid.value for bid in bids]
             self.details.update(zip(places, map(Details.of, by_arrival), strict=True))
-        if [arrival for arrival in arrivals if arrival.time is not None]:
+        if [arrival for arrival in arrivals if arrival.time is not None or arrival.meta is not None]:
             self.times.update(zip(places, [arrival.time for arrival in arrivals], strict=True))
+            self.metas.update({at: each.meta for at, each in zip(places, arrivals, strict=True) if each.meta})
         counts = slot_counts = [*map(len, by_arrival)]
         if len(slots) == len(bids):
             self.sizes.frombytes(_ONE * len(bids))
@@ -99,7 +106,7 @@ class Arrivals:
     def take(self, rows: ArrayLike) -> Arrivals:
         """These rows, in this order."""
         taken, order = Arrivals(self._sources), np.asarray(rows, dtype=np.intp)
-        taken.times, taken.details = self.times, self.details
+        taken.times, taken.details, taken.metas = self.times, self.details, self.metas
         listed = order.tolist()
         taken.ids, taken.places = [self.ids[row] for row in listed], [self.places[row] for row in listed]
         taken.bid_starts, bids = _ragged(self.bid_starts, order)

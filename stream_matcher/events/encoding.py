@@ -6,10 +6,10 @@ from typing import Any
 
 import pydantic_core
 
-from stream_matcher.events.inbound import Arrival, Close, Open
+from stream_matcher.events.inbound import EventModel
 from stream_matcher.events.vocabulary import EventError
 
-EventLike = Open | Arrival | Close | Mapping[str, Any] | str | bytes
+EventLike = EventModel | Mapping[str, Any] | str | bytes
 
 
 def encode(event: EventLike) -> bytes:
@@ -19,7 +19,7 @@ def encode(event: EventLike) -> bytes:
     if isinstance(event, str):
         return event.encode(errors="surrogatepass")
     try:
-        return json.dumps(event, default=_as_plain, separators=(",", ":")).encode()
+        return _ENCODER.encode(event).encode()
     except (TypeError, ValueError, RecursionError) as error:
         raise EventError("invalid_event", f"the event cannot be written as JSON: {error}") from None
 
@@ -30,3 +30,6 @@ def _as_plain(value: Any) -> object:
     if hasattr(value, "tolist"):  # NumPy's numbers and arrays
         return value.tolist()
     return pydantic_core.to_jsonable_python(value, exclude_none=True)
+
+
+_ENCODER = json.JSONEncoder(default=_as_plain, separators=(",", ":"))

@@ -7,30 +7,16 @@ from collections.abc import Iterable
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from stream_matcher.events.inbound import Arrival, Bid, Open, Window
-from stream_matcher.events.limits import MAX_NESTING
+from stream_matcher.events.inbound import EVENTS_IN, Bid, Window
 from stream_matcher.events.vocabulary import SHOWN_LENGTH, EventError, suggestion
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
-_PAST_A_LIMIT = {"too_long", "string_too_long", "too_large", "less_than_equal"}
-_FIELDS = sorted({name for model in (Open, Arrival, Bid, Window) for name in model.model_fields})
+_PAST_A_LIMIT = {"too_long", "string_too_long", "too_large", "less_than_equal", "int_parsing_size"}
+_FIELDS = sorted({name for model in (*EVENTS_IN.values(), Bid, Window) for name in model.model_fields})
 
 
 def is_unicode(text: str) -> bool:
     return not _SURROGATE.search(text)
-
-
-def too_deep(document: object) -> bool:
-    level = [document]
-    for _ in range(MAX_NESTING):
-        level = [
-            child
-            for node in level
-            if isinstance(node, dict | list)
-            for child in (node.values() if isinstance(node, dict) else node)
-            if isinstance(child, dict | list)
-        ]
-    return bool(level)
 
 
 def about_syntax(raw: bytes, error: ValueError) -> EventError:
@@ -77,6 +63,8 @@ def _cause(finding: ErrorDetails, known: Iterable[str]) -> str:
             return "should be a string or a whole number"
         case "model_type" | "dict_type":
             return "should be a JSON object"
+        case "int_from_float":
+            return "should be a whole number"
         case "finite_number":
             return "should be a finite number, not NaN or infinite"
         case "greater_than_equal" if finding["ctx"]["ge"] == 0:

@@ -6,10 +6,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from pydantic_core import PydanticCustomError
 
 from stream_matcher.events import limits
-from stream_matcher.events.fields import NOT_BOOLEAN, Money, Name, Time, as_name
+from stream_matcher.events.fields import NOT_BOOLEAN, Money, Name, Time, as_name, optional
 from stream_matcher.events.vocabulary import Problem, most_repeated
 
-Capacity = Annotated[int, Field(ge=1, le=limits.MAX_CAPACITY), NOT_BOOLEAN]
+Quantity = Annotated[int, Field(**limits.QUANTITY), NOT_BOOLEAN]
+Capacity = Annotated[int, Field(ge=0, le=limits.MAX_CAPACITY), NOT_BOOLEAN]
 
 
 class RepeatedKeys(dict[str, object]):
@@ -40,6 +41,14 @@ def _as_capacities(given: object) -> object:
     return capacities
 
 
+Capacities = Annotated[
+    dict[Name, Capacity],
+    BeforeValidator(_as_capacities, json_schema_input_type=list[Name] | dict[str, Capacity]),
+]
+Expiries = Annotated[dict[Name, Time] | None, optional("By slot: the time from which it is not sold.")]
+Meta = Annotated[dict[str, object] | None, optional("Your own, up to 4 KiB. The answer repeats it.")]
+
+
 class _Model(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
@@ -63,11 +72,7 @@ class Open(_Model):
     type: Literal["open"] = "open"
     instance: Name = Field(description="The name of this sale, and the key of its records.")
     problem: Problem = "matching"
-    slots: Annotated[
-        dict[Name, Capacity],
-        Field(min_length=1),
-        BeforeValidator(_as_capacities, json_schema_input_type=list[Name] | dict[str, Capacity]),
-    ] = Field(description="Names, or a map of name to capacity. For `forest`, the vertices.")
+    slots: Capacities = Field(description="Names, or a map of name to capacity. For `forest`, the vertices.")
     expected_arrivals: Annotated[int, Field(ge=0, le=limits.MAX_EXPECTED_ARRIVALS), NOT_BOOLEAN] | None = (
         Field(None, description="How many arrivals will come. Those past it are still decided.")
     )
@@ -86,6 +91,12 @@ class Open(_Model):
     prices: dict[Name, Money] | None = Field(
         None, description="A learned price table, so that selling starts with the first bid."
     )
+    expires: Expiries = None
+    forecast: Annotated[
+        dict[str, object] | None,
+        optional("What `stream-matcher forecast` printed. With it the default policy is `adaptive`."),
+    ] = None
+    meta: Meta = None
 
 
 class Bid(_Model):
@@ -94,6 +105,9 @@ class Bid(_Model):
     slots: Annotated[list[Name], Field(**limits.BUNDLE, fail_fast=True)]
     value: Money
     item: Name | None = Field(None, description="Of an arrival's bids for one item, at most one wins.")
+    quantity: Annotated[
+        Quantity | None, optional("The units wanted of each slot, 1 if left out. `value` is for all of them.")
+    ] = None
 
 
 class Arrival(_Model):
@@ -103,7 +117,31 @@ class Arrival(_Model):
     instance: Name
     id: Name = Field(description="Unique in its instance. A retry repeats it.")
     bids: Annotated[list[Bid], Field(max_length=limits.MAX_BIDS, fail_fast=True)]
-    time: Time | None = Field(None, description="Required where the instance has a `window`.")
+    time: Time | None = Field(None, description="Required where the instance has a `window` or `expires`.")
+    meta: Meta = None
+
+
+class Cancel(_Model):
+    """Frees all that an arrival won."""
+
+    type: Literal["cancel"] = "cancel"
+    instance: Name
+    id: Name = Field(description="The arrival's.")
+    fee: Money = Field(0.0, description="What the seller keeps. The rest of the awards' value is refunded.")
+    time: Time | None = Field(None, description="Moves the clock of a `window`.")
+    meta: Meta = None
+
+
+class Stock(_Model):
+    """Sets the total capacity of some slots, and adds those that are new. It revokes no award."""
+
+    type: Literal["stock"] = "stock"
+    instance: Name
+    id: Name = Field(description="Unique among the instance's stock events. A retry repeats it.")
+    slots: Capacities = Field(description="Names, or a map of name to capacity.")
+    expires: Expiries = None
+    time: Time | None = Field(None, description="Moves the clock of a `window`.")
+    meta: Meta = None
 
 
 class Close(_Model):
@@ -111,6 +149,14 @@ class Close(_Model):
 
     type: Literal["close"] = "close"
     instance: Name
+    meta: Meta = None
 
 
-EVENTS_IN: dict[str, type[Open | Arrival | Close]] = {"open": Open, "arrival": Arrival, "close": Close}
+EventModel = Open | Arrival | Cancel | Stock | Close
+EVENTS_IN: dict[str, type[EventModel]] = {
+    "open": Open,
+    "arrival": Arrival,
+    "cancel": Cancel,
+    "stock": Stock,
+    "close": Close,
+}

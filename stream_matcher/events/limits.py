@@ -8,6 +8,7 @@ MAX_NESTING = 32
 MAX_NAME_LENGTH = 256
 MAX_SLOTS = 1_000_000
 MAX_CAPACITY = 10**12
+MAX_META_BYTES = 4096
 MAX_BIDS = 100_000
 MAX_BUNDLE = 10_000
 MAX_EXPECTED_ARRIVALS = 10**9
@@ -17,6 +18,7 @@ MAX_VALUE = 1e18
 # Bounds that both decoders apply, as arguments that pydantic and msgspec share.
 NAME: dict[str, Any] = {"min_length": 1, "max_length": MAX_NAME_LENGTH}
 BUNDLE: dict[str, Any] = {"min_length": 1, "max_length": MAX_BUNDLE}
+QUANTITY: dict[str, Any] = {"ge": 1, "le": MAX_CAPACITY}
 
 
 @dataclass(frozen=True)
@@ -25,3 +27,18 @@ class Limits:
 
     open_instances: int = 100_000
     arrivals_per_instance: int = 50_000_000
+
+
+def too_deep(document: object) -> bool:
+    level = [document]
+    for _ in range(MAX_NESTING):
+        level = [
+            child
+            for node in level
+            if isinstance(node, dict | list)
+            for child in (node.values() if isinstance(node, dict) else node)
+            if isinstance(child, dict | list)
+        ]
+        if not level:
+            return False
+    return True

@@ -1,12 +1,15 @@
 """The events out: one answers each event in."""
 
 from functools import cache
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
+from stream_matcher.events.fields import optional
 from stream_matcher.events.inbound import Bid
 from stream_matcher.events.vocabulary import Code, Reason
+
+_Meta = Annotated[dict[str, Any] | None, optional("As on the event that this answers.")]
 
 
 class _Model(BaseModel):
@@ -25,6 +28,7 @@ class Opened(_Model):
         description="In random order, expected revenue is at least the optimum over this. Null if unproven."
     )
     duplicate: bool = False
+    meta: _Meta = None
 
 
 class Decision(_Model):
@@ -38,6 +42,32 @@ class Decision(_Model):
     awards: list[Bid] = Field(description="The winning bids.")
     reason: Reason | str
     duplicate: bool = False
+    meta: _Meta = None
+
+
+class Cancelled(_Model):
+    """Answers `cancel`."""
+
+    type: Literal["cancelled"] = "cancelled"
+    instance: str
+    id: str
+    released: list[Bid] = Field(description="The awards that the arrival had won.")
+    refund: float = Field(description="Their value less the fee, and at least 0.")
+    duplicate: bool = False
+    meta: _Meta = None
+
+
+class Stocked(_Model):
+    """Answers `stock`."""
+
+    type: Literal["stocked"] = "stocked"
+    instance: str
+    id: str
+    left: dict[str, int] = Field(
+        description="By slot named: its capacity less the units held. It may be negative."
+    )
+    duplicate: bool = False
+    meta: _Meta = None
 
 
 class Closed(_Model):
@@ -47,8 +77,9 @@ class Closed(_Model):
     instance: str
     arrivals: int
     accepted: int
-    revenue: float
+    revenue: float = Field(description="Net of refunds.")
     duplicate: bool = False
+    meta: _Meta = None
 
 
 class Error(_Model):
@@ -60,9 +91,10 @@ class Error(_Model):
     code: Code | str
     message: str
     line: int | None = Field(None, description="From `replay`: where the file holds no valid event.")
+    meta: _Meta = None
 
 
-Answer = Opened | Decision | Closed | Error
+Answer = Opened | Decision | Cancelled | Stocked | Closed | Error
 
 
 @cache

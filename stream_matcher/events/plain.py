@@ -1,18 +1,20 @@
 """The events in as the engine takes them: already valid, and quick to make and to read.
 
-An arrival is decoded straight into its struct, within the same bounds as its model in `inbound`.
-The rules of every other event stand in its model alone.
+Arrivals and cancels are decoded straight into their structs, within the same bounds as their models in
+`inbound`. The rules of every other event stand in its model alone.
+
+A `time` is as the producer spelt it, for `times` to read where it is needed. `meta` is its compact JSON.
 """
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import msgspec
 
 from stream_matcher.events import limits
 from stream_matcher.events.vocabulary import Code, Problem
 
-Instant = Annotated[datetime, msgspec.Meta(tz=True)]
+PlainMoney = Annotated[float, msgspec.Meta(ge=0, le=limits.MAX_VALUE)]
 PlainName = Annotated[str, msgspec.Meta(**limits.NAME)]
 if TYPE_CHECKING:
     PlainId = str
@@ -26,8 +28,9 @@ pack_bids = msgspec.msgpack.Encoder().encode
 
 class PlainBid(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
     slots: Annotated[tuple[PlainName, ...], msgspec.Meta(**limits.BUNDLE)]
-    value: Annotated[float, msgspec.Meta(ge=0, le=limits.MAX_VALUE)]
+    value: PlainMoney
     item: PlainName | None = None
+    quantity: Annotated[int, msgspec.Meta(**limits.QUANTITY)] | None = None
 
 
 class PlainArrival(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
@@ -35,7 +38,17 @@ class PlainArrival(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=Tru
     instance: PlainName
     id: PlainId
     bids: Annotated[list[PlainBid], msgspec.Meta(max_length=limits.MAX_BIDS)]
-    time: Instant | None = None
+    time: Any = None
+    meta: Any = None
+
+
+class PlainCancel(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
+    type: Literal["cancel"]
+    instance: PlainName
+    id: PlainId
+    fee: PlainMoney = 0.0
+    time: Any = None
+    meta: Any = None
 
 
 class PlainWindow(msgspec.Struct):
@@ -56,11 +69,25 @@ class PlainOpen(msgspec.Struct, tag="open"):
     seed: int | None = None
     reserves: dict[str, float] | None = None
     prices: dict[str, float] | None = None
+    expires: dict[str, datetime] | None = None
+    forecast: dict[str, Any] | None = None
+    meta: Any = None
+
+
+class PlainStock(msgspec.Struct, tag="stock"):
+    type: ClassVar[Literal["stock"]] = "stock"
+    instance: str
+    id: str
+    slots: dict[str, int]
+    expires: dict[str, datetime] | None = None
+    time: Any = None
+    meta: Any = None
 
 
 class PlainClose(msgspec.Struct, tag="close"):
     type: ClassVar[Literal["close"]] = "close"
     instance: str
+    meta: Any = None
 
 
 class Invalid(msgspec.Struct):
@@ -70,6 +97,14 @@ class Invalid(msgspec.Struct):
     message: str
     instance: str | None = None
     id: str | None = None
+    meta: Any = None
 
 
-Event = PlainOpen | PlainArrival | PlainClose | Invalid
+Event = PlainOpen | PlainArrival | PlainCancel | PlainStock | PlainClose | Invalid
+PLAIN: dict[str, Any] = {
+    "open": PlainOpen,
+    "arrival": PlainArrival,
+    "cancel": PlainCancel,
+    "stock": PlainStock,
+    "close": PlainClose,
+}

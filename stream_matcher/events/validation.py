@@ -1,53 +1,38 @@
 """Reads a record by the pydantic models: in every spelling that they allow, or else with its error."""
 
-import codecs
-import json
+from contextlib import suppress
+from typing import Any
 
 from pydantic import ValidationError
 
-from stream_matcher.events import error_messages, limits
+from stream_matcher.events import error_messages, limits, meta, spellings
 from stream_matcher.events.fields import as_name
-from stream_matcher.events.inbound import EVENTS_IN, Arrival, Close, RepeatedKeys
-from stream_matcher.events.plain import (
-    Event,
-    Invalid,
-    PlainArrival,
-    PlainBid,
-    PlainClose,
-    PlainOpen,
-    PlainWindow,
-)
+from stream_matcher.events.inbound import EVENTS_IN
+from stream_matcher.events.plain import PLAIN, Event, Invalid, PlainBid, PlainWindow
 from stream_matcher.events.vocabulary import EventError
+
+_REQUIRED = {
+    kind: {name for name, field in model.model_fields.items() if field.is_required()}
+    for kind, model in EVENTS_IN.items()
+}
+_KINDS = ", ".join(map(repr, EVENTS_IN))
 
 
 def decode_by_contract(raw: bytes) -> Event:
     document: object = None
     try:
-        document = _parse(raw)
+        document = spellings.parse(raw)
         return _validate(document)
     except EventError as error:
-        if error_messages.too_deep(document):
-            return _TOO_DEEP
-        return Invalid(error.code, error.message, _salvage(document, "instance"), _salvage(document, "id"))
+        if limits.too_deep(document):
+            return _too_deep()
+        return _invalid(error, document if isinstance(document, dict) else {})
     except RecursionError:
-        return _TOO_DEEP
+        return _too_deep()
 
 
-_TOO_DEEP = Invalid("limit_exceeded", f"the record is nested more than {limits.MAX_NESTING} levels deep")
-
-
-def _parse(raw: bytes) -> object:
-    # Bad bytes become surrogates here, so that the error can name the field that holds them.
-    text = raw.removeprefix(codecs.BOM_UTF8).decode(errors="surrogateescape")
-    try:
-        return json.loads(text, object_pairs_hook=_as_object)
-    except ValueError as error:
-        raise error_messages.about_syntax(raw, error) from None
-
-
-def _as_object(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    members = dict(pairs)
-    return members if len(members) == len(pairs) else RepeatedKeys(pairs)
+def _too_deep() -> Invalid:
+    return Invalid("limit_exceeded", f"the record is nested more than {limits.MAX_NESTING} levels deep")
 
 
 def _validate(document: object) -> Event:
@@ -55,25 +40,43 @@ def _validate(document: object) -> Event:
         raise EventError("invalid_event", "an event should be a JSON object")
     kind = document.get("type")
     if not isinstance(kind, str) or kind not in EVENTS_IN:
-        raise EventError("invalid_event", "type: should be 'open', 'arrival' or 'close'")
+        raise EventError("invalid_event", f"type: should be one of {_KINDS}")
+    model, given = EVENTS_IN[kind], spellings.without_blanks(document, _REQUIRED[kind])
+    # A time is read only where it is needed, so one that nothing uses is never refused.
+    unread = {"time": document.get("time")} if "time" in model.model_fields else {}
+    given.pop("time", None)
     try:
-        event = EVENTS_IN[kind].model_validate(document)
+        fields: dict[str, Any] = vars(model.model_validate(given)) | unread
     except ValidationError as error:
         raise error_messages.about_fields(error) from None
-    if isinstance(event, Arrival):
-        bids = [PlainBid(tuple(bid.slots), bid.value, bid.item) for bid in event.bids]
-        return PlainArrival("arrival", event.instance, event.id, bids, event.time)
-    if isinstance(event, Close):
-        return PlainClose(event.instance)
-    if error_messages.too_deep(event.params):
+    if any(limits.too_deep(fields.get(name)) for name in ("params", "forecast")):
         raise RecursionError
-    terms = {name: value for name, value in event if name != "type"}
-    terms["window"] = event.window and PlainWindow(event.window.start, event.window.end)
-    return PlainOpen(**terms)
+    fields["meta"] = meta.compact(fields["meta"])
+    if "bids" in fields:
+        fields["bids"] = [
+            PlainBid(tuple(bid.slots), bid.value, bid.item, bid.quantity) for bid in fields["bids"]
+        ]
+    if window := fields.get("window"):
+        fields["window"] = PlainWindow(window.start, window.end)
+    plain = PLAIN[kind]
+    event: Event = plain(**{name: fields[name] for name in plain.__struct_fields__})
+    return event
 
 
-def _salvage(document: object, field: str) -> str | None:
-    name = as_name(document.get(field)) if isinstance(document, dict) else None
-    if isinstance(name, str) and 0 < len(name) <= limits.MAX_NAME_LENGTH and error_messages.is_unicode(name):
-        return name
+def _invalid(error: EventError, document: dict[str, object]) -> Invalid:
+    invalid = Invalid(error.code, error.message, _name(document.get("instance")), _name(document.get("id")))
+    with suppress(EventError):
+        invalid.meta = meta.compact(document.get("meta"))
+    return invalid
+
+
+def _name(given: object) -> str | None:
+    with suppress(ValueError):
+        name = as_name(given)
+        if (
+            isinstance(name, str)
+            and 0 < len(name) <= limits.MAX_NAME_LENGTH
+            and error_messages.is_unicode(name)
+        ):
+            return name
     return None

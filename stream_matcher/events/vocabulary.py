@@ -17,6 +17,7 @@ Reason = Literal[
     "after_window",
     "would_cycle",
     "not_selected",
+    "slot_expired",
 ]
 Code = Literal[
     "invalid_event",
@@ -27,6 +28,8 @@ Code = Literal[
     "id_conflict",
     "limit_exceeded",
     "policy_failed",
+    "unknown_arrival",
+    "cannot_cancel",
 ]
 
 

@@ -21,7 +21,7 @@ class Totals:
     arrivals: int = 0
     accepted: int = 0
     revenue: float = 0.0
-    slots_sold: int = 0
+    held: int = 0
     capacity: int = 0
 
     def add(self, summary: Summary) -> None:
@@ -29,7 +29,7 @@ class Totals:
         self.arrivals += summary.arrivals
         self.accepted += summary.accepted
         self.revenue += summary.revenue
-        self.slots_sold += summary.slots_sold
+        self.held += summary.held
         self.capacity += summary.capacity
 
 
@@ -55,6 +55,7 @@ class Answers(NamedTuple):
     answers: list[bytes]
     refusals: list[tuple[int, Refusal]]
     """The errors among them, each with its line."""
+    warnings: list[tuple[str, str]]
 
 
 class Replay:
@@ -80,10 +81,11 @@ class Replay:
 
         self._tally.events += len(answers)
         self._tally.errors.update(refusal.code for _, refusal in refusals)
-        for summary in self._engine.take_changes().summaries:
+        changes = self._engine.take_changes()
+        for summary in changes.summaries:
             if summary.phase == "closed":
                 self._tally.add(summary)
-        return Answers(answers, refusals)
+        return Answers(answers, refusals, changes.warnings)
 
     def finish(self) -> Tally:
         for instance in self._engine.open_instances.values():

@@ -1,4 +1,4 @@
-"""Answers as CSV: a row for each answer, or for each award where a decision has several."""
+"""Answers as CSV: a row for each answer, or for each award, released award or slot where it has several."""
 
 import csv
 import io
@@ -11,6 +11,7 @@ import msgspec
 _COLUMNS = (
     *("type", "instance", "id", "seq", "accepted", "reason", "slots", "item", "value", "duplicate"),
     *("problem", "policy", "competitive_ratio", "arrivals", "revenue", "code", "message", "line"),
+    *("quantity", "refund", "left", "meta"),
 )
 HEADER = ",".join(_COLUMNS).encode() + b"\r\n"
 
@@ -28,10 +29,15 @@ def as_csv(answers: Iterable[bytes]) -> bytes:
 
 def _rows(answer: bytes) -> Iterator[dict[str, Any]]:
     fields = msgspec.json.decode(answer)
-    if not fields.get("awards"):
-        yield fields
-    for award in fields.get("awards", ()):
-        yield fields | award | {"slots": "|".join(award["slots"])}
+    if "meta" in fields:
+        fields["meta"] = msgspec.json.encode(fields["meta"]).decode()
+    awards = fields.get("awards") or fields.get("released", ())
+    parts = [award | {"slots": "|".join(award["slots"])} for award in awards]
+    parts += [{"slots": slot, "left": left} for slot, left in fields.pop("left", {}).items()]
+    for part in parts or [{}]:
+        # What was released is not shown as a value, so that the sum of values less refunds is the revenue.
+        yield fields | part | ({"value": None} if "released" in fields else {})
+        fields.pop("refund", None)
 
 
 def _cell(value: object) -> object:

@@ -11,10 +11,9 @@ from zlib import crc32
 
 import msgspec
 
-from stream_matcher.engine.journal import JournalError
+from stream_matcher.engine.journal import FORMAT, READABLE_FORMATS, JournalError
 from stream_matcher.kafka.records import Record
 
-FORMAT = 1
 PIN_KEY = b"pin"
 CHECKPOINT_KEY = b"checkpoint"
 
@@ -45,8 +44,8 @@ class _Versioned(msgspec.Struct):
 def read_pin(value: bytes | None) -> Pin:
     """From a pin or a checkpoint."""
     try:
-        if msgspec.json.decode(value or b"", type=_Versioned).format != FORMAT:
-            raise JournalError(f"it is not in format {FORMAT}; was it written by a later release?")
+        if msgspec.json.decode(value or b"", type=_Versioned).format not in READABLE_FORMATS:
+            raise JournalError(f"it is not in format {FORMAT} or earlier; was it written by a later release?")
         return msgspec.json.decode(value or b"", type=Pin)
     except (ValueError, RecursionError) as error:
         raise JournalError(f"a checkpoint is damaged: {error}") from None

@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 
 from stream_matcher.events.plain import Event, PlainArrival
+from stream_matcher.events.times import seconds
 
 # After a stall, no more than this is made up in a burst.
 _MOST_BEHIND_SECONDS = 1.0
@@ -45,7 +46,7 @@ class Pace:
         for event in events:
             last += self._gap
             if self._speed and isinstance(event, PlainArrival) and event.time:
-                recorded = event.time.timestamp()
+                recorded = seconds(event.time)
                 first_recorded, first_due = self._origin = self._origin or (recorded, last)
                 last = max(last, first_due + (recorded - first_recorded) / self._speed)
             due.append(last)

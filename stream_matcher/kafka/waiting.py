@@ -10,7 +10,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from stream_matcher.events.outbound import Answer, Decision, Error, Opened, parse_answer
-from stream_matcher.events.plain import PlainArrival, PlainBid, PlainClose, PlainOpen
+from stream_matcher.events.plain import PlainArrival, PlainBid, PlainCancel, PlainClose, PlainOpen, PlainStock
 
 _Address = tuple[str, str | None]
 """Within an instance: the type of the event, and an arrival's id."""
@@ -18,7 +18,7 @@ _Address = tuple[str, str | None]
 
 @dataclass(eq=False)
 class Sent:
-    event: PlainOpen | PlainArrival | PlainClose
+    event: PlainOpen | PlainArrival | PlainCancel | PlainStock | PlainClose
     answer: asyncio.Future[bytes] = field(default_factory=asyncio.Future)
     """Cancelled once its caller has given up."""
 

@@ -7,7 +7,9 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Batch, Offer
+from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import Reason
 from stream_matcher.policies.market import Market
@@ -42,6 +44,8 @@ class Policy(ABC, Generic[ParamsT]):
     """Whether `open` must give `expected_arrivals` or `window`."""
     takes_prices: ClassVar[bool] = False
     """Whether it can start from `Market.prices`."""
+    takes_forecast: ClassVar[bool] = False
+    """Whether it can use `Market.forecast`."""
 
     def __init__(self, market: Market, params: ParamsT, state: StateStore) -> None:
         self.market = market
@@ -50,7 +54,7 @@ class Policy(ABC, Generic[ParamsT]):
 
     @abstractmethod
     def decide(self, offer: Offer) -> Verdict:
-        """Called once for each arrival that has bids.
+        """Called once for each arrival that has a bid that may win, with only those bids.
 
         The engine awards only those of the chosen bids that still fit, one an item.
         """
@@ -66,6 +70,12 @@ class Policy(ABC, Generic[ParamsT]):
     def check(self, offer: Offer) -> None:
         """Raises `EventError` for an arrival of many bids that would take too long. It changes nothing."""
 
+    def cancelled(self, seq: int, awards: list[Award], now: Moment) -> None:
+        """Arrival `seq` was cancelled, and its awards, if it had any, are back in the inventory."""
+
+    def restocked(self, slots: list[int], now: Moment) -> None:
+        """These slots were added to the inventory, or their capacity or expiry was set."""
+
     def competitive_ratio(self) -> float | None:
         """As proven for a known count in random order. The engine withdraws it where terms void the proof."""
         return None
@@ -78,6 +88,15 @@ class Policy(ABC, Generic[ParamsT]):
     def sampling(self) -> bool:
         """Whether it is still only watching."""
         return False
+
+    @property
+    def sample_share(self) -> float:
+        """The share of the sale that it expects to spend on its sample."""
+        return 0.0
+
+    def demand(self) -> list[tuple[float, float, float | None]] | None:
+        """With a forecast: shares of the sale, each with the arrivals expected and seen by then."""
+        return None
 
     def prices(self) -> Sequence[float] | None:
         """The price of each slot now, where the policy has such a table."""

@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.core.inventory import Inventory
@@ -15,7 +16,7 @@ from stream_matcher.events.vocabulary import Problem
 class Market:
     problem: Problem
     capacity: Sequence[int]
-    """By slot."""
+    """By slot, as at the open. `inventory` has what is in force now."""
     max_bundle: int
     expected_arrivals: int | None
     """None where a window stands in for the count: read `Offer.progress` then."""
@@ -23,7 +24,12 @@ class Market:
     inventory: Inventory
     """Kept by the engine. A policy only reads it."""
     prices: Sequence[float] | None = None
-    """A warm start, by slot."""
+    """A warm start, for the slots of the open."""
+    names: Sequence[str] = ()
+    """By slot. It grows with the inventory."""
+    window: tuple[float, float] | None = None
+    """Start and end, in seconds since 1970."""
+    forecast: dict[str, Any] | None = None
 
 
 class Cutoff:

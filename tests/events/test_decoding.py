@@ -1,15 +1,16 @@
 import json
 
+import msgspec
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stream_matcher import Arrival, Close, Open
 from stream_matcher.events import limits
 from stream_matcher.events.decoding import decode
-from stream_matcher.events.plain import Invalid, PlainArrival, PlainClose, PlainOpen
+from stream_matcher.events.inbound import EVENTS_IN
+from stream_matcher.events.plain import PLAIN, Invalid, PlainArrival, PlainCancel
 from stream_matcher.events.validation import decode_by_contract
-from tests.streams import arrival, at, bid, opening
+from tests.streams import arrival, at, bid, cancel, opening, stock
 
 
 def raw(event):
@@ -26,7 +27,7 @@ def with_value(spelling):
         (None, "the record has no value"),
         (b"{oops", "not valid JSON: expecting property name"),
         (b"[1]", "an event should be a JSON object"),
-        (b'{"type": []}', "type: should be 'open', 'arrival' or 'close'"),
+        (b'{"type": []}', "type: should be one of 'open', 'arrival', 'cancel', 'stock', 'close'"),
         (with_value(b"NaN"), "bids[0].value: should be a finite number"),
         (with_value(b"-Infinity"), "bids[0].value: should be a finite number"),
         (with_value(b"1e999"), "bids[0].value: should be a finite number"),
@@ -50,11 +51,24 @@ def with_value(spelling):
         (raw(arrival("1", bid([], 1))), "bids[0].slots: should have at least 1 item"),
         (raw(arrival(1.5)), "id: should be a string or a whole number"),
         (raw(arrival("")), "id: should have at least 1 character"),
-        (raw(arrival("1", time="2026-03-01T20:00:00")), "time: should be an RFC 3339 time"),
+        (raw(arrival(2.0**53)), "id: is too large to be exact as a float"),
+        (raw(arrival("1", bid("a", 1, quantity=1.5))), "bids[0].quantity: should be a whole number"),
+        (
+            raw(arrival("1", bid("a", 1, quantity=0))),
+            "bids[0].quantity: should be greater than or equal to 1",
+        ),
+        (raw(arrival("1", bid("a", 1, quantity=True))), "bids[0].quantity: should be a number"),
+        (raw(arrival("1", bid("a", None))), "bids[0].value: should be a valid number"),
+        (raw(arrival("1", meta=[1])), "meta: should be a JSON object"),
+        (raw(arrival("1", meta={"a": "\ud800"})), "meta: not valid text"),
+        (raw(cancel("1", fee=-1)), "fee: should not be negative"),
+        (raw(stock("1", {"a": 1}, expires={"a": "2026-03-01"})), "expires.a: should be an RFC 3339 time"),
+        (raw({"schema": None, "payload": None}), "payload: the envelope holds no event"),
+        (raw({"specversion": "1.0", "data_base64": "?"}), "data_base64: should be the event's JSON"),
         (raw(opening(["a", "b", "a"])), "slots: slot 'a' is repeated"),
         (raw(opening([7, "7"])), "slots: slot '7' is repeated"),
         (b'{"type":"open","instance":"x","slots":{"a":1,"a":2}}', "slots: slot 'a' is repeated"),
-        (raw(opening({"a": 0})), "slots.a: should be greater than or equal to 1"),
+        (raw(opening({"a": -1})), "slots.a: should not be negative"),
         (raw(opening("ab")), "slots: should be a list of names"),
         (raw(opening(window={"start": at(1), "end": at(1)})), "window: end should be after start"),
     ],
@@ -73,6 +87,11 @@ def test_an_error_names_the_field_and_the_cause(record, message):
         (lambda: b"[" * 100_000, "nested"),
         (lambda: with_value(b"[" * 40 + b"]" * 40), "nested"),
         (lambda: raw(opening(params={"deep": json.loads("[" * 40 + "]" * 40)})), "nested"),
+        (lambda: raw(arrival("1", bid("a", 1, quantity=10**12 + 1))), "bids[0].quantity"),
+        (lambda: raw(arrival("1", bid("a", 1, quantity=1e30))), "bids[0].quantity"),
+        (lambda: raw(arrival("1", meta={"a": "é" * 2045})), "meta: should be at most 4096 bytes"),
+        (lambda: raw(arrival("1", meta={"a": json.loads("[" * 40 + "]" * 40)})), "nested"),
+        (lambda: raw(arrival("1"))[:-1] + b',"time":' + b"[" * 100_000, "nested"),
         (lambda: with_value(b"1e19"), "bids[0].value"),
         (lambda: raw(arrival("i" * (limits.MAX_NAME_LENGTH + 1))), "id"),
         (lambda: raw(arrival("1", *[bid("a", 1)] * (limits.MAX_BIDS + 1))), "bids"),
@@ -114,8 +133,10 @@ def mostly(valid):
 NAMES = mostly(st.text(min_size=1, max_size=4) | st.sampled_from(["é" * 256, "😀" * 256, "é" * 257]))
 VALUES = mostly(st.floats(0, 2e18) | st.integers(-1, 2 * 10**18) | st.just(-0.0))
 TIMES = mostly(st.from_regex(r"2026-0[1-3]-[12]\d[T ]1\d:3\d:5\d(\.\d{1,9})?(Z|[+-]0\d:30)?", fullmatch=True))
+METAS = mostly(st.dictionaries(st.text(max_size=2), ANYTHING, max_size=2))
 BIDS = st.fixed_dictionaries(
-    {"slots": mostly(st.lists(NAMES, min_size=1, max_size=2)), "value": VALUES}, optional={"item": NAMES}
+    {"slots": mostly(st.lists(NAMES, min_size=1, max_size=2)), "value": VALUES},
+    optional={"item": NAMES, "quantity": mostly(st.integers(0, 3))},
 )
 ARRIVALS = st.fixed_dictionaries(
     {
@@ -124,27 +145,36 @@ ARRIVALS = st.fixed_dictionaries(
         "id": NAMES | st.integers(),
         "bids": mostly(st.lists(BIDS, max_size=2)),
     },
-    optional={"time": TIMES},
+    optional={"time": TIMES, "meta": METAS},
 )
+CANCELS = st.fixed_dictionaries(
+    {"type": st.just("cancel"), "instance": NAMES, "id": NAMES | st.integers()},
+    optional={"fee": VALUES, "time": TIMES, "meta": METAS},
+)
+
+
+def shown(event):
+    return repr(msgspec.structs.replace(event, meta=event.meta and bytes(event.meta)))
 
 
 def test_the_fast_decoder_and_the_contract_agree():
     kinds = []
 
     @settings(max_examples=500)
-    @given(ARRIVALS, st.booleans())
+    @given(ARRIVALS | ARRIVALS | CANCELS, st.booleans())
     def agree(event, ascii_only):
         record = json.dumps(event, ensure_ascii=ascii_only).encode(errors="surrogatepass")
-        assert decode(record) == decode_by_contract(record)
+        # By their text, since a time that is NaN is unequal to itself.
+        assert shown(decode(record)) == shown(decode_by_contract(record))
         kinds.append(type(decode(record)))
 
     agree()
-    assert min(kinds.count(PlainArrival), kinds.count(Invalid)) > 50
+    assert min(kinds.count(PlainArrival), kinds.count(PlainCancel), kinds.count(Invalid)) > 50
 
 
 def test_the_plain_events_have_the_fields_of_the_contract():
-    for plain, model in ((PlainOpen, Open), (PlainArrival, Arrival), (PlainClose, Close)):
-        assert {*plain.__struct_fields__, "type"} == {*model.model_fields}
+    for kind, model in EVENTS_IN.items():
+        assert {*PLAIN[kind].__struct_fields__, "type"} == {*model.model_fields}
 
 
 def test_an_oversized_arrival_is_refused():

@@ -91,7 +91,7 @@ def test_a_released_journal_is_restored_whole(version):
 
 def test_a_checkpoint_of_a_later_format_is_refused():
     with pytest.raises(JournalError, match="later release"):
-        read_checkpoint(b'{"format": 2, "anything": "else"}')
+        read_checkpoint(b'{"format": 3, "anything": "else"}')
 
 
 @given(st.none() | st.binary() | st.text().map(str.encode).map(lambda text: b'{"format":1,' + text))
