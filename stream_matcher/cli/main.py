@@ -19,7 +19,7 @@ _MODULES = {
     "learn": "learn",
     "record": "record",
     "audit": "audit",
-    "import": "import_csv",
+    "import": "import_table",
     "paper": "paper",
 }
 

@@ -5,10 +5,12 @@ import io
 import os
 import stat
 import sys
+import tempfile
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack
 from itertools import chain
-from typing import Self, cast
+from typing import IO, Self, cast
 
 FilePath = str | os.PathLike[str]
 
@@ -41,10 +43,12 @@ class Damaged(Exception):
 class Source:
     """An open file, or standard input for `-`. No read waits for more than has been written."""
 
-    def __init__(self, path: FilePath) -> None:
+    def __init__(self, path: FilePath, file: IO[bytes] | None = None) -> None:
+        """`file` is read in place of `path`, which then only names it."""
         self._is_stdin = path == "-"
         self.name = "standard input" if self._is_stdin else os.fspath(path)
-        self._file = cast(io.BufferedReader, sys.stdin.buffer if self._is_stdin else open(path, "rb"))  # noqa: SIM115
+        file = file or (sys.stdin.buffer if self._is_stdin else open(path, "rb"))  # noqa: SIM115
+        self._file = cast(io.BufferedReader, file)
         self.position = 0
         """Bytes read so far, as stored."""
         self.marked = False
@@ -65,6 +69,15 @@ class Source:
         except io.UnsupportedOperation:
             return None
         return status.st_size if stat.S_ISREG(status.st_mode) else None
+
+    def seekable(self, files: ExitStack) -> IO[bytes]:
+        """The bytes as stored, for formats that are read from their end. A pipe is copied to disk."""
+        if self.size is not None and not self._file.tell():
+            return self._file
+        copy = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        copy.writelines(self._stored())
+        copy.seek(0)
+        return copy
 
     def blocks(self) -> Iterator[bytes]:
         """Raises `Damaged` after the last block that can be read."""

@@ -1,1 +1,1 @@
-"""Private: tables of bids, as spreadsheets save them."""
+"""Private: turns a table of bids or bookings into events. `importing` shows the steps in order."""

@@ -2,7 +2,8 @@ import gzip
 
 import pytest
 
-from tests.cli.running import arrival, bid, closing, parsed, run
+from tests.cli.running import arrival, bid, closing
+from tests.files.table.importing import imported, notes, refusal
 
 CLEAN = "arrival,slot,value\nZoë,x,1200.5\n007,y,3\nZoë,y,0.25\n"
 EVENTS = [
@@ -12,12 +13,6 @@ EVENTS = [
     closing("bids"),
 ]
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
-
-
-def imported(table, *flags):
-    stream = run("import", "-", *flags, stdin=table).stdout
-    run("replay", "-", stdin=stream)
-    return parsed(stream)
 
 
 @pytest.mark.parametrize(
@@ -33,6 +28,8 @@ def imported(table, *flags):
         EUROPEAN.replace("1200,5", "1\u202f200,5"),
         CLEAN.replace("1200.5", '"$1,200.50"').replace("007", '="007"'),
         CLEAN.replace("1200.5", "1.2005E+3"),
+        CLEAN.replace(",", "\xa0,\u202f").replace("1200.5", "1\xa0200.5").replace("Zoë", "Zoe\u0308", 1),
+        CLEAN.replace("slot", '"slot\n"'),
         '"Bids, week 12; 19" screens\n,,\n\n'
         + CLEAN.replace("arrival,slot,value", " Arrival ,SLOT,Value,")
         + ",,\n",
@@ -46,24 +43,15 @@ def test_tables_as_spreadsheets_save_them_give_the_clean_events(table):
 
 def test_flags_settle_what_the_table_does_not_show():
     table = "Кто;slot;Price (EUR)\nЮлия;x;1.234\n".encode("cp1251")
-    flags = [
-        "--arrival-column",
-        "кто",
-        "--value-column",
-        "price (eur)",
-        "--encoding",
-        "cp1251",
-        "--decimal",
-        ",",
-    ]
-    opened, first, _ = imported(table, *flags, "--instance", "a", "--capacity", 5, "--policy", "greedy")
+    flags = "--arrival-column кто --value-column 'price (eur)' --encoding cp1251 --decimal ,"
+    opened, first, _ = imported(table, f"{flags} --instance a --capacity 5 --policy greedy")
     assert (opened["slots"], opened["policy"]) == ({"x": 5}, "greedy")
     assert first == arrival("Юлия", bid("x", 1234))
 
 
 def test_a_guess_is_told():
-    assert "Windows-1252" in run("import", "-", stdin=CLEAN.encode("cp1252")).stderr
-    assert "Line 5" in run("import", "-", stdin=CLEAN + "Exported today,,\n").stderr
+    assert "Windows-1252" in notes(CLEAN.encode("cp1252"))
+    assert "Line 5" in notes(CLEAN + "Exported today,,\n")
 
 
 def test_bundles_items_edges_and_instances_are_recognised():
@@ -74,7 +62,7 @@ def test_bundles_items_edges_and_instances_are_recognised():
         [bid("xy", 5), bid("z", 2)],
     )
     assert imported("arrival,item,slot,value\n1,p,x,5\n1,q,y,5\n")[0]["problem"] == "groups"
-    assert imported("arrival,slot,value\n1,u,5\n1,v,5\n", "--problem", "forest")[1]["bids"] == [bid("uv", 5)]
+    assert imported("arrival,slot,value\n1,u,5\n1,v,5\n", "--problem forest")[1]["bids"] == [bid("uv", 5)]
     events = imported("instance,arrival,slot,value\na,1,x,5\nb,1,x,6\n")
     assert [event["instance"] for event in events] == list("aaabbb")
 
@@ -91,7 +79,7 @@ def test_bundles_items_edges_and_instances_are_recognised():
 )
 def test_arrivals_are_put_in_the_order_of_their_times(later, earlier):
     table = f"arrival,slot,value,time\nb,x,1,{later}\na,x,1,{earlier}\n"
-    first = imported(table, "--timezone", "Europe/Berlin")[1]
+    first = imported(table, "--timezone Europe/Berlin")[1]
     assert (first["id"], first["time"]) == ("a", "2026-03-01T19:00:00Z")
 
 
@@ -100,7 +88,7 @@ def test_arrivals_are_put_in_the_order_of_their_times(later, earlier):
     [
         ("", "the file is empty"),
         ("arrival,slot,value\n", "no bids below the header"),
-        ("Bids\nwho,slot,price\n", "line 2: no column 'arrival', 'value' among 'who', 'slot', 'price'"),
+        ("Bids\nwho,slot,price\n", "line 2: no column 'value' among 'who', 'slot', 'price'"),
         ("arrival,slot,value,Value\n", "two columns are called 'value'"),
         (
             "arrival;slot;value\na;x;1.234\n",
@@ -127,6 +115,4 @@ def test_arrivals_are_put_in_the_order_of_their_times(later, earlier):
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_named_and_nothing_is_written(table, cause):
-    result = run("import", "-", stdin=table, exit_code=1)
-    assert cause in result.stderr
-    assert not result.stdout
+    assert cause in refusal(table)

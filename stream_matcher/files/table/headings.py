@@ -1,0 +1,48 @@
+"""Compares headings, and guesses what one means. A guess is only ever offered, never acted on."""
+
+import re
+import shlex
+import unicodedata
+from collections.abc import Iterable
+
+# Matched against a whole heading in its plain form. Each column takes the first pattern that finds one.
+_USUAL = {
+    "cancelled": (r"cancel+(ed|ation)?(on|at|date|time|datetime)",),
+    "budget": (r".*budget.*",),
+    "capacity": (r".*capacity|inventory|stock|(rooms|seats|units)available",),
+    "quantity": (r"qty|(numberof|num|no)?(rooms|seats|tickets|units)|quantity.+",),
+    "length": (r"(numberof|num|no)?(nights|days)|lengthofstay|los|duration",),
+    "start": (r"checkin(date)?|arrivaldate|(start|begin|pickup)(s|date|time|at)?|from|.*pickupdatetime",),
+    "end": (r"checkout(date)?|departure(date)?|(end|dropoff)(s|date|time|at)?|to|.*dropoffdatetime",),
+    "time": (r"(booked|created)(on|at)?|(booking|order|request)(date|time)", "timestamp|date"),
+    "lead": (r"lead(time|days)?",),
+    "rate": (r"adr|(daily|nightly)?rate|(price|rate)(per|a)(night|day|unit)|unitprice",),
+    "value": (r"total(price|amount|value)?|revenue", r"(price|amount|fare|bid|value)(amount|value|\(.*\))?"),
+    "slot": (r".*roomtype|room|zone|pulocationid|advertiser|campaign|resource|placement|seat|product|slots",),
+    "arrival": (r"(booking|reservation|order|request|trip|impression|auction|bidder)(id|no|number|ref)?|id",),
+}  # fmt: skip
+
+
+def plain(heading: str) -> str:
+    """Headings match whatever their case, spacing or hyphens.
+
+    >>> plain("Check-in\\N{NO-BREAK SPACE}date:")
+    'checkindate'
+    """
+    composed = unicodedata.normalize("NFKC", heading)
+    return re.sub(r"[\s_\-\u2010–:\ufeff\u200b]+", "", composed).casefold() or heading.strip()
+
+
+def guessed(columns: Iterable[str], headings: Iterable[str]) -> dict[str, str]:
+    """For some of the columns, a heading that tables often give them."""
+    free, wanted = {plain(heading): heading.strip() for heading in headings}, set(columns)
+    guesses = {}
+    for column, patterns in _USUAL.items():
+        matches = (each for pattern in patterns for each in free if re.fullmatch(pattern, each))
+        if column in wanted and (match := next(matches, None)):
+            guesses[column] = free.pop(match)
+    return guesses
+
+
+def as_flags(headings: dict[str, str]) -> str:
+    return " ".join(f"--{column}-column {shlex.quote(heading)}" for column, heading in headings.items())

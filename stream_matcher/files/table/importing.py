@@ -1,0 +1,107 @@
+"""From a table to a stream, step by step. The engine has the last word on what is valid."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import msgspec
+
+from stream_matcher.engine.answers import Refusal
+from stream_matcher.engine.engine import Engine
+from stream_matcher.engine.terms import overridden
+from stream_matcher.events.decoding import decode
+from stream_matcher.events.plain import Event, Invalid, PlainOpen
+from stream_matcher.files.table.bids import Bids
+from stream_matcher.files.table.choices import Choices
+from stream_matcher.files.table.errors import TableError
+from stream_matcher.files.table.events import Written, events_of
+from stream_matcher.files.table.layout import find_layout
+from stream_matcher.files.table.report import Report, counted
+from stream_matcher.files.table.rows import Rows
+from stream_matcher.files.table.sales import sales_of
+from stream_matcher.files.table.sheet import Sheet
+from stream_matcher.files.table.stock import Stock
+
+_encode = msgspec.json.Encoder().encode
+
+
+def read_rows(sheets: Iterable[Sheet], choices: Choices, report: Report) -> Rows:
+    layout = find_layout(sheets, choices)
+    layout.describe(report)
+    if choices.step and "start" not in layout.columns:
+        raise TableError(None, "--step cuts spans: give --start-column, with --end-column or --length-column")
+    return Rows(layout, choices, report)
+
+
+def records_of(rows: Rows) -> Iterator[bytes]:
+    """Each event as JSON. May raise `TableError` up to the last, so use none before then."""
+    bids = Bids(rows)
+    stock, summary = Stock(bids), _Summary()
+    warnings: dict[str, str] = {}
+    done, total = 0, int(rows.kept.sum())
+    for sale in sales_of(bids):
+        check = _Check(rows)
+        for written in events_of(sale, bids, stock):
+            record = _encode(written.event)
+            check.add(written, decode(record))
+            summary.add(written)
+            done += written.rows
+            rows.report.progress(min(done, total), total, "writing")
+            yield record
+        if check.sample_warning:
+            warnings[sale.name] = check.sample_warning
+    summary.tell(rows.report)
+    for name, warning in islice(warnings.items(), 1):
+        others = f" The same goes for {len(warnings) - 1:,} more." if len(warnings) > 1 else ""
+        rows.report.note(f"In {name!r}, {warning}: give --policy adaptive.{others}")
+
+
+class _Check:
+    """Opens one sale as it will run, and again under the quickest policy to try its arrivals."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows, self._engine = rows, Engine()
+        self.sample_warning: str | None = None
+
+    def add(self, written: Written, event: Event) -> None:
+        if isinstance(event, PlainOpen):
+            self._ask(engine := Engine(), written, event)
+            self.sample_warning = engine.open_instances[event.instance].sample_warning
+            self._ask(self._engine, written, overridden(event, "greedy"))
+        # A lone row fits the problem that was inferred from it.
+        elif isinstance(event, Invalid) or written.rows > 1 or (written.rows and self._rows.choices.problem):
+            self._ask(self._engine, written, event)
+
+    def _ask(self, engine: Engine, written: Written, event: Event) -> None:
+        answer = engine.answer(event)
+        if not isinstance(answer, Refusal):
+            return
+        cause = answer.message
+        if written.row is None:
+            raise TableError(None, f"instance {written.event['instance'][:60]!r} cannot be opened: {cause}")
+        raise TableError(self._rows.place(written.row), f"arrival {written.event['id'][:60]!r}: {cause}")
+
+
+class _Summary:
+    def __init__(self) -> None:
+        self._counts = Counter[str]()
+        self._first: dict[str, Any] = {}
+
+    def add(self, written: Written) -> None:
+        self._counts[written.event["type"]] += 1
+        self._first = self._first or written.event
+
+    def tell(self, report: Report) -> None:
+        counts, first = self._counts, self._first
+        cancels = f" and {counted(counts['cancel'], 'cancellation')}" if counts["cancel"] else ""
+        report.note(
+            f"Made {counted(counts['open'], 'sale')} of {counted(counts['arrival'], 'arrival')}{cancels}."
+        )
+        slots = list(first["slots"])
+        ends = " to ".join(map(repr, dict.fromkeys(slots[:1] + slots[-1:]))) or "none"
+        times = " to ".join(msgspec.to_builtins(first.get("window", {})).values())
+        report.note(
+            f"{'The first' if counts['open'] > 1 else 'It'} is {first['instance']!r}: {first['problem']}, "
+            f"{counted(len(slots), 'slot')} ({ends}), {f'a window from {times}' if times else 'no window'}."
+        )

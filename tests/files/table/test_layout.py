@@ -1,0 +1,94 @@
+import shlex
+
+import pytest
+
+from tests.files.table.importing import bids_of, imported, notes, of_type, refusal
+
+EXPORT = (
+    "Reservation No,Created At,Room\xa0Type,Check In,Check Out,Rooms,Total Price,Cancellation Date,Guest\n"
+    "R1,2027-04-01 10:00,twin,2027-05-01,2027-05-03,2,400,2027-04-09,someone\n"
+)
+
+
+def test_the_error_lists_every_heading_and_offers_flags_that_work():
+    message = refusal(EXPORT)
+    assert "no column 'slot', 'value' among 'Reservation No', 'Created At', 'Room Type'," in message
+    assert "'Guest'" in message
+    events = imported(EXPORT, message.partition("Perhaps: ")[2])
+    assert bids_of(events) == [{"slots": ["twin/2027-05-01", "twin/2027-05-02"], "value": 400, "quantity": 2}]
+    assert events[2] == {"type": "cancel", "instance": "bids", "id": "R1", "time": "2027-04-09T00:00:00Z"}
+
+
+def test_a_misspelt_heading_gets_the_nearest():
+    message = refusal("slot,Net price\nx,1\n", "--value-column 'Net prize'")
+    assert shlex.split(message.partition("Perhaps: ")[2]) == ["--value-column", "Net price"]
+
+
+def test_the_columns_that_were_used_and_left_out_are_always_told():
+    told = notes("Who,slot,value,Qty,start,memo\na,x,1,2,soon,\n", "--arrival-column who")
+    assert "Columns used: 'Who' as arrival, slot, value.\nColumns left out: 'Qty', 'start', 'memo'." in told
+    assert "add --quantity-column Qty" in told
+    assert "Each slot has a capacity of 1" in told
+    assert "'bids': matching, 1 slot ('x'), no window" in told
+
+
+def test_with_no_id_each_row_is_an_arrival_wherever_the_header_stands():
+    table = "slot,value\nx,1\n\nx,2\n"
+    assert [each["id"] for each in of_type("arrival", imported(table))] == ["row-1", "row-2"]
+    assert imported(f"Sales\n\n{table}") == imported(table)
+    assert "each row is an arrival" in notes(table)
+
+
+def test_a_column_can_be_ignored_or_given_another_meaning():
+    table = "slot,value,quantity,capacity\nx,1,many,7\n"
+    assert "the quantity 'many' is not a number" in refusal(table)
+    opened, first, _ = imported(table, "--ignore-column Quantity --value-column capacity")
+    assert (opened["slots"], first["bids"]) == (["x"], [{"slots": ["x"], "value": 7}])
+
+
+def test_headings_joined_with_plus_are_added_up_or_put_together():
+    table = (
+        "day,hour,site,bay,fee,tip,a+b\n2027-05-01,08:30,north,1,0.1,0.2,9\n2027-05-01,09:00,north,2,5,,9\n"
+    )
+    events = imported(table, "--time-column day+hour --slot-column site+bay --value-column fee+tip")
+    assert bids_of(events) == [{"slots": ["north/1"], "value": 0.3}, {"slots": ["north/2"], "value": 5}]
+    assert events[1]["time"] == "2027-05-01T08:30:00Z"
+    assert bids_of(imported(table, "--slot-column bay --value-column a+b"))[0]["value"] == 9
+
+
+@pytest.mark.parametrize(
+    ("table", "flags", "cause"),
+    [
+        ("start,value\n2027-05-01,1\n", "", "name it with --end-column or --length-column"),
+        ("slot,nights,value\nx,1,1\n", "--length-column nights", "no column 'start'"),
+        (
+            "slot,value\nx,1\n",
+            "--where site=a",
+            "no column 'site' among 'slot', 'value': name it with --where",
+        ),
+        ("slot,value\nx,1\n", "--step 1h", "--step cuts spans"),
+        ("slot,value\nx,1\n", "--split day", "--split needs times"),
+        ("slot,value\nx,1\n", "--since 2027-01-01", "need a --time-column"),
+    ],
+)
+def test_what_a_flag_needs_is_named(table, flags, cause):
+    assert cause in refusal(table, flags)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--step 3x",
+        "--step 0d",
+        "--capacity 0",
+        "--capacity x=-1",
+        "--where x",
+        "--since May",
+        "--timezone Mars",
+        "--encoding no",
+        "--separator ab",
+        "--rate-column b --value-column a",
+    ],
+)
+def test_a_bad_option_is_a_usage_error(flags):
+    assert f"{flags.split()[0]}: " in refusal("slot,value\nx,1\n", flags, exit_code=2)

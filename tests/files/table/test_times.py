@@ -1,0 +1,84 @@
+import pytest
+
+from tests.files.table.importing import imported, notes, of_type, refusal
+
+
+def table(*times):
+    return "slot;value;time\n" + "".join(f"x;1;{time}\n" for time in times)
+
+
+def times(*cells, flags=""):
+    return [each["time"] for each in of_type("arrival", imported(table(*cells), flags))]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "46508.3333333",
+        "46508,33333",
+        "1809158400",
+        "1809158400.0",
+        "1809158400000",
+        "1809158400000000000",
+        "202705010800",
+        "20270501080000",
+        "2027-05-01 10:00:00+02",
+        "2027-05-01 08:00:00 UTC",
+        "Saturday, May 1st, 2027 at 8:00\u202fAM",
+        "1\xa0May\xa02027 08:00",
+    ],
+)
+def test_spellings_of_one_time(cell):
+    assert times(cell) == ["2027-05-01T08:00:00Z"]
+
+
+def test_day_numbers_are_local_times_and_epochs_are_not():
+    assert times("46508.5", "1809158400", flags="--timezone Asia/Tokyo") == [
+        "2027-05-01T03:00:00Z",
+        "2027-05-01T08:00:00Z",
+    ]
+    assert "a spreadsheet's day numbers" in notes(table("46508"))
+
+
+@pytest.mark.parametrize(
+    ("zone", "cell", "fact", "earlier", "later"),
+    [
+        ("America/New_York", "2027-11-07 01:00", "occurs twice", "11-07T05:00", "11-07T06:00"),
+        ("America/New_York", "2027-03-14 02:59", "never occurs", "03-14T06:59", "03-14T07:59"),
+        ("Australia/Lord_Howe", "2027-04-04 01:45", "occurs twice", "04-03T14:45", "04-03T15:15"),
+        ("Europe/London", "46691.0625", "occurs twice", "10-31T00:30", "10-31T01:30"),
+    ],
+)
+def test_a_time_in_a_change_of_the_clocks_stops_until_a_flag_settles_it(zone, cell, fact, earlier, later):
+    message = refusal(table("2027-01-01 12:00", cell), f"--timezone {zone} --skip-bad-rows")
+    assert f"line 3: the time {cell!r} {fact} in {zone}" in message
+    assert "--clock-change" in message
+    for choice, time in ("earlier", earlier), ("later", later):
+        assert times(cell, flags=f"--timezone {zone} --clock-change {choice}") == [f"2027-{time}:00Z"]
+
+
+def test_times_that_are_clear_pass_a_change_of_the_clocks():
+    cells = ("2027-11-07 00:59:59", "2027-11-07 01:30-05:00", "2027-11-07 02:00")
+    assert [time[11:19] for time in times(*cells, flags="--timezone America/New_York")] == [
+        "04:59:59",
+        "06:30:00",
+        "07:00:00",
+    ]
+    assert times("2027-09-05", flags="--timezone America/Santiago") == ["2027-09-05T04:00:00Z"]
+
+
+@pytest.mark.parametrize("cell", ["0001-01-01T00:00:00Z", "0000-00-00 00:00:00", "0", "1/1/0001", "NULL", ""])
+def test_a_time_that_was_never_set_is_not_taken_for_one(cell):
+    assert "line 3: arrival 'row-2' has no time set" in refusal(table("2027-05-01", cell))
+
+
+@pytest.mark.parametrize("cell", ["7", "08:30", "2027-02-30", "0027-05-01"])
+def test_what_is_no_time_is_refused(cell):
+    assert f"line 2: the time {cell!r} is " in refusal(table(cell))
+
+
+def test_one_column_settles_the_order_of_day_and_month_for_the_others():
+    stays = "time,start,length,value\n13/01/2027,01/02/2027,1,5\n"
+    assert imported(stays)[0]["slots"] == ["2027-02-01"]
+    assert "Dates are day-first" in notes(stays)
+    assert "line 3: the time '01/14/2027' is not day-first" in refusal(stays + "01/14/2027,01/02/2027,1,5\n")
