@@ -8,6 +8,7 @@ from stream_matcher.core.batch import Offer
 from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import Policy, Verdict
+from stream_matcher.policies.limits import exceeds_capacity
 from stream_matcher.policies.market import Cutoff, Market
 from stream_matcher.policies.params import Params
 from stream_matcher.policies.running_prices import RunningPrices
@@ -32,10 +33,6 @@ class FixedMarketPolicy(Policy[Params]):
         if not self._retired:
             self._load_rule()
 
-    @property
-    @abstractmethod
-    def sample_share(self) -> float: ...
-
     def _sample_size(self) -> int | None:
         """None for a binomial size."""
         return None
@@ -57,7 +54,9 @@ class FixedMarketPolicy(Policy[Params]):
             self._selling.append(1)
         if not self._retired:
             if not self._changed and offer.quantities is None:
-                return self._follow_rule(offer)
+                verdict = self._follow_rule(offer)
+                sold_out = verdict == "below_price" and exceeds_capacity(offer, self.market.inventory)
+                return "slot_taken" if sold_out else verdict
             self._retired.append(1)
             for kept in self._retire_rule():
                 self._prices.watch(kept)

@@ -9,7 +9,7 @@ import numpy as np
 from stream_matcher.core.batch import Batch, BidArrays, Offer
 from stream_matcher.events.vocabulary import Reason
 from stream_matcher.policies.base import screening
-from stream_matcher.policies.group_limit import check_group_size
+from stream_matcher.policies.limits import check_group_size
 from stream_matcher.policies.params import Params, bounded
 from stream_matcher.policies.sample_pricing import SamplePricing
 from stream_matcher.solvers.bids import BidTable

@@ -1,6 +1,5 @@
 """What `sample-and-price` and `sample-with-groups` share: a sample, and then the prices that it sets."""
 
-from abc import abstractmethod
 from array import array
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -10,6 +9,7 @@ from stream_matcher.core.batch import Offer
 from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import ParamsT, Policy, Verdict
+from stream_matcher.policies.limits import exceeds_capacity
 from stream_matcher.policies.market import Cutoff, Market
 from stream_matcher.policies.price_table import PriceTable, Weight, unit_weight
 from stream_matcher.solvers.bids import Bids, BidTable
@@ -37,10 +37,6 @@ class SamplePricing(Policy[ParamsT]):
         else:
             self._sample = Bids(state.under("sample."))
 
-    @property
-    @abstractmethod
-    def sample_share(self) -> float: ...
-
     def decide(self, offer: Offer) -> Verdict:
         if self._sample is not None:
             if self._cutoff.samples(offer):
@@ -48,7 +44,7 @@ class SamplePricing(Policy[ParamsT]):
                 return "sampling"
             self._set_prices(self._sample.table())
         if not (tries := self._tries(offer)):
-            return "below_price"
+            return "slot_taken" if exceeds_capacity(offer, self.market.inventory) else "below_price"
         if (table := self._table) is None:
             return tries
         or_cheaper = self.market.max_bundle == 1 or table.changed
@@ -66,17 +62,16 @@ class SamplePricing(Policy[ParamsT]):
         return sorted(tries, key=partial(unit_weight, offer), reverse=True)
 
     def _best_at_price(self, offer: Offer, positions: Iterable[int]) -> int | None:
-        """A bid for more than a slot's whole capacity is never preferred to one that could win."""
+        """A bid for more than a slot's whole capacity is passed over, and does not use up the try."""
         floor, floor_rank, capacity = self._floor, self._floor_rank, self.market.inventory.capacity
         values, bundles, quantities = offer.values, offer.bundles, offer.quantities
-        best, best_value, too_large = None, -1.0, None
+        best, best_value = None, -1.0
         for position in positions:
             if (value := values[position]) < best_value:
                 continue
             quantity = quantities[position] if quantities else 1
             for slot in bundles[position]:
                 if capacity[slot] < quantity:
-                    too_large = position
                     break
                 if quantity > 1:
                     if unit_weight(offer, position) < self._price(slot, quantity):
@@ -88,7 +83,7 @@ class SamplePricing(Policy[ParamsT]):
             else:
                 if best is None or value > best_value or offer.rank(position) > offer.rank(best):
                     best, best_value = position, value
-        return too_large if best is None else best
+        return best
 
     def _price(self, slot: int, quantity: int) -> Weight:
         if self._table is None:

@@ -11,7 +11,7 @@ from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import EventError
 from stream_matcher.policies.base import Verdict
 from stream_matcher.policies.fixed_market import FixedMarketPolicy
-from stream_matcher.policies.group_limit import check_group_size
+from stream_matcher.policies.limits import check_group_size
 from stream_matcher.policies.market import Market
 from stream_matcher.policies.params import Params
 from stream_matcher.solvers.bids import Bids

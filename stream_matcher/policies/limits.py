@@ -1,6 +1,7 @@
-"""The largest group that a policy takes if it solves for an optimal matching."""
+"""Bids that are too large: for the slots that they name, or for a solver to take in good time."""
 
 from stream_matcher.core.batch import Offer
+from stream_matcher.core.inventory import Inventory
 from stream_matcher.events.vocabulary import EventError
 
 # Each item starts a search that may visit every bid of the group, so the work grows as this product.
@@ -15,3 +16,13 @@ def check_group_size(offer: Offer, policy: str) -> None:
             f"bids: {items:,} items times {bids:,} bids is above {MAX_ITEMS_TIMES_BIDS:,}, the limit "
             f"under {policy}; send the group as several arrivals, or use sample-with-groups",
         )
+
+
+def exceeds_capacity(offer: Offer, inventory: Inventory) -> bool:
+    """Whether a bid asks for more than a slot has in all. No price was then to blame for its rejection."""
+    capacity = inventory.capacity
+    for position, bundle in enumerate(offer.bundles):
+        for slot in bundle:
+            if capacity[slot] < offer.quantity(position):
+                return True
+    return False
