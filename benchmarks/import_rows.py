@@ -77,15 +77,24 @@ def save_xlsx(path: Path, count: int) -> None:
 FORMS = {"csv": save_csv, "csv-local": save_local_csv, "parquet": save_parquet, "xlsx": save_xlsx}
 
 
-def measure(path: Path) -> tuple[float, float]:
-    """CPU seconds and peak memory in MB."""
-    command = [sys.executable, "-m", "stream_matcher", "import", path, *FLAGS, "-o", os.devnull]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
-        told = child.stderr.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(told)
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+def measure(rows: int, form: str = "csv") -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table")
+        # In a process of its own, since a child's peak starts at its parent's size.
+        saving = Process(target=FORMS[form], args=(path, rows))
+        saving.start()
+        saving.join()
+        command = [sys.executable, "-m", "stream_matcher", "import", path, *FLAGS, "-o", os.devnull]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
+            told = child.stderr.read()
+            _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            sys.exit(told)
+        return {
+            "file, MB": path.stat().st_size / 1e6,
+            "CPU seconds": usage.ru_utime + usage.ru_stime,
+            "peak memory, MB": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6,
+        }
 
 
 def main() -> None:
@@ -95,16 +104,8 @@ def main() -> None:
     arguments = parser.parse_args()
     print("| form | file, MB | CPU seconds | peak memory, MB |\n| --- | ---: | ---: | ---: |")
     for form in arguments.form or FORMS:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "table")
-            # In a process of its own, since a child's peak starts at its parent's size.
-            saving = Process(target=FORMS[form], args=(path, arguments.rows))
-            saving.start()
-            saving.join()
-            seconds, megabytes = measure(path)
-            print(
-                f"| {form} | {path.stat().st_size / 1e6:.0f} | {seconds:.0f} | {megabytes:.0f} |", flush=True
-            )
+        figures = " | ".join(f"{figure:.0f}" for figure in measure(arguments.rows, form).values())
+        print(f"| {form} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -43,6 +43,9 @@ def _one_of(name: str, help: str) -> Callable[[Callable[..., None]], Callable[..
 @click.option(
     "--window/--no-window", default=True, help="Whether times give a sale a window, or it has a count."
 )
+@click.option(
+    "--open-ahead", metavar="DAYS", help="Start each window this long before the sale's first slot."
+)
 @click.option("--instance", default="bids", metavar="NAME", help="For a table with no instance column.")
 @_one_of("problem", "Left out, items mean groups, and so on.")
 @click.option("--policy", type=click.Choice(POLICY_NAMES), help="Left out, the problem's default.")

@@ -22,12 +22,12 @@ _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\u
 def as_csv(answers: Iterable[bytes]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(
-        [_cell(row.get(column)) for column in _COLUMNS] for answer in answers for row in _rows(answer)
+        [_cell(row.get(column)) for column in _COLUMNS] for answer in answers for row in rows_of(answer)
     )
     return text.getvalue().encode()
 
 
-def _rows(answer: bytes) -> Iterator[dict[str, Any]]:
+def rows_of(answer: bytes) -> Iterator[dict[str, Any]]:
     fields = msgspec.json.decode(answer)
     if "meta" in fields:
         fields["meta"] = msgspec.json.encode(fields["meta"]).decode()

@@ -108,8 +108,8 @@ class Bids:
             rows.refuse(
                 np.isnan(time), lambda row: f"arrival {self.id(row)!r} has no time set, though others have"
             )
-        elif time is not None:
-            rows.report.note("No time is set in any row.")
+        else:
+            rows.report.note("There are no times, so arrivals come in the order of the rows.")
             time = None
         if "cancelled" not in times:
             return time, np.full(len(rows), np.nan)

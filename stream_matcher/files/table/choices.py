@@ -75,6 +75,7 @@ class Choices:
     step: Step | None = None
     split: str | None = None
     window: bool = True
+    open_ahead: int | None = None
     policy: str | None = None
     seed: int | None = None
     sheet: str | None = None
@@ -136,6 +137,12 @@ def _step(given: object) -> Step:
     raise ValueError(f"{given!r} is not a step like 1d, 2h or 10min")
 
 
+def _days(given: object) -> int:
+    if not str(given).isdecimal() or int(str(given)) > 36_500:
+        raise ValueError(f"{given!r} is not a number of days like 90")
+    return int(str(given))
+
+
 def _date(given: object) -> date:
     try:
         return date.fromisoformat(str(given).removesuffix(" 00:00:00"))
@@ -174,6 +181,7 @@ _PARSERS: dict[str, Any] = {
     "until": _date,
     "capacity": _capacities,
     "step": _step,
+    "open_ahead": _days,
     "timezone": _zone,
     "encoding": _encoding,
     "separator": _separator,

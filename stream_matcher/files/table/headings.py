@@ -41,7 +41,23 @@ def guessed(columns: Iterable[str], headings: Iterable[str]) -> dict[str, str]:
         matches = (each for pattern in patterns for each in free if re.fullmatch(pattern, each))
         if column in wanted and (match := next(matches, None)):
             guesses[column] = free.pop(match)
+    for column, parts in _in_parts(list(free)).items():
+        if column in wanted - guesses.keys() and len(parts) > 1:
+            guesses[column] = "+".join(free[part] for part in parts)
     return guesses
+
+
+def _in_parts(headings: list[str]) -> dict[str, list[str]]:
+    """A date in three columns, and nights that are counted in several."""
+    dates = (
+        [f"{stem}year", f"{stem}month", f"{stem}{day}"]
+        for stem in (each.removesuffix("year") for each in headings if each.endswith("year"))
+        for day in ("day", "dayofmonth")
+    )
+    return {
+        "start": next((parts for parts in dates if set(parts) <= set(headings)), []),
+        "length": [each for each in headings if each.endswith("nights")],
+    }
 
 
 def as_flags(headings: dict[str, str]) -> str:

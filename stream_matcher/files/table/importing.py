@@ -29,8 +29,10 @@ _encode = msgspec.json.Encoder().encode
 def read_rows(sheets: Iterable[Sheet], choices: Choices, report: Report) -> Rows:
     layout = find_layout(sheets, choices)
     layout.describe(report)
-    if choices.step and "start" not in layout.columns:
-        raise TableError(None, "--step cuts spans: give --start-column, with --end-column or --length-column")
+    for flag, given in ("--step", choices.step), ("--open-ahead", choices.open_ahead):
+        if given is not None and "start" not in layout.columns:
+            remedy = "give --start-column, with --end-column or --length-column"
+            raise TableError(None, f"{flag} needs spans: {remedy}")
     return Rows(layout, choices, report)
 
 

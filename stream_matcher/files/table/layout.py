@@ -56,13 +56,17 @@ class Layout:
             report.note(f"Columns left out: {listed(left)}.")
         if guesses := self._guesses(_CHANGE_THE_SALE):
             report.note(f"If they belong to the sale, add {as_flags(guesses)}.")
+        marks = [heading for heading in left if "cancel" in plain(heading)]
+        if marks and "cancelled" not in {*self.columns, *guesses} and not self._choices.ignore_column:
+            report.note(
+                f"No row counts as cancelled, despite {marks[0]!r}. Name the column that says when with "
+                "--cancelled-column, and if other rows have it filled too, add --cancelled-if HEADING=CELL."
+            )
 
     def error(self) -> TableError:
         headings = [self._heading(at) for at, heading in enumerate(self._plain) if heading]
         cause = f"no column {listed(self.missing)} among {listed(headings)}"
         flags = ", ".join(self.missing.values())
-        if "slot" in self.missing:
-            flags += " (or, for spans of time, --start-column with --end-column or --length-column)"
         guesses = self._guesses(COLUMNS)
         for column, heading in self._choices.columns.items():
             if heading in self.missing and (close := get_close_matches(heading, headings, 1)):
@@ -122,6 +126,8 @@ class Layout:
         if self._choices.cancelled_if and "cancelled" not in has:
             lacking.append("cancelled")
         missing = {named.get(column, column): f"--{column}-column" for column in lacking}
+        if "slot" in missing:
+            missing["slot"] += " (or, for spans of time, --start-column with --end-column or --length-column)"
         if "end" in missing:
             missing["end"] += " or --length-column"
         for heading, positions in self.conditions.items():

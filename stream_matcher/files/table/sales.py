@@ -72,9 +72,16 @@ def window_of(sale: Sale, bids: Bids) -> tuple[float, float] | None:
     start, last = float(times[0]), float(times[-1])
     end = last + (DAY if zone.clock(start) % DAY == zone.clock(last) % DAY == 0 else SECOND)
     if sale.period:
-        return min(start, zone.instant(sale.period[0])), max(last, zone.instant(sale.period[1]))
-    if bids.spans:
+        start, end = min(start, zone.instant(sale.period[0])), max(last, zone.instant(sale.period[1]))
+    elif bids.spans:
         end = max(end, bids.spans.instant(int(sale.pieces.stop.max())))
+    if bids.spans and choices.open_ahead is not None:
+        first = sale.period[0] if sale.period else bids.spans.clock(int(sale.pieces.first.min()))
+        start = zone.instant(first - choices.open_ahead * DAY)
+        if times[0] < start:
+            bids.rows.report.note(
+                "Arrivals from before their sale's window are decided as it opens, in order."
+            )
     return start, end
 
 

@@ -19,6 +19,16 @@ def test_the_error_lists_every_heading_and_offers_flags_that_work():
     assert events[2] == {"type": "cancel", "instance": "bids", "id": "R1", "time": "2027-04-09T00:00:00Z"}
 
 
+def test_a_date_and_a_length_in_several_columns_are_offered_joined():
+    table = "in_year,in_month,in_day,paid_nights,free_nights,ADR\n2027,May,1,2,1,80\n"
+    (bid,) = bids_of(imported(table, refusal(table).partition("Perhaps: ")[2]))
+    assert bid == {"slots": ["2027-05-01", "2027-05-02", "2027-05-03"], "value": 240}
+
+
+def test_a_mark_of_cancellation_is_not_left_out_quietly():
+    assert "No row counts as cancelled, despite 'Is Canceled'" in notes("slot,value,Is Canceled\nx,1,1\n")
+
+
 def test_a_misspelt_heading_gets_the_nearest():
     message = refusal("slot,Net price\nx,1\n", "--value-column 'Net prize'")
     assert shlex.split(message.partition("Perhaps: ")[2]) == ["--value-column", "Net price"]
@@ -66,7 +76,7 @@ def test_headings_joined_with_plus_are_added_up_or_put_together():
             "--where site=a",
             "no column 'site' among 'slot', 'value': name it with --where",
         ),
-        ("slot,value\nx,1\n", "--step 1h", "--step cuts spans"),
+        ("slot,value\nx,1\n", "--step 1h", "--step needs spans"),
         ("slot,value\nx,1\n", "--split day", "--split needs times"),
         ("slot,value\nx,1\n", "--since 2027-01-01", "need a --time-column"),
     ],

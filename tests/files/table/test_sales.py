@@ -77,3 +77,13 @@ def test_a_policy_that_will_mostly_sample_is_told_with_its_remedy():
     assert "'bids-2027-05', sample-and-price will spend about 95%" in notes(table, "--split month")
     assert "give --policy adaptive. The same goes for 1 more." in notes(table, "--split month")
     assert "sample" not in notes(table, "--policy adaptive")
+
+
+def test_one_early_booking_need_not_stretch_its_sales_window():
+    table, flags = "time,start,length,value\n2025-01-01,2027-05-09,1,90\n", "--split month --open-ahead 30"
+    assert imported(table, flags)[0]["window"] == {
+        "start": "2027-04-01T00:00:00Z",
+        "end": "2027-06-01T00:00:00Z",
+    }
+    assert answers(table, flags)[-1]["revenue"] == 90
+    assert "decided as it opens" in notes(table, flags)
