@@ -60,14 +60,14 @@ class SampleAndPrice(SamplePricing[SampleAndPriceParams]):
         return ["sampling"] * (end - start)
 
     def _screen_by_price(self, batch: Batch) -> list[Reason | None]:
-        """Whether a bid of just its price beats it turns on ranks, and is left to `decide`."""
+        """Two cases are left to `decide`: a bid of just its price, and one for a slot of no capacity."""
         bids = BidArrays(batch)
         values, floor = bids.values, bids.over_bundle(np.maximum, self._floor)
-        at_price = np.where(values >= floor, values, -1)
+        no_capacity = bids.over_bundle(np.minimum, self.market.inventory.capacity) == 0
+        at_price = np.where((values >= floor) | no_capacity, values, -1)
         best = bids.best(at_price)
         may_win = (bids.over_bundle(np.minimum, self.market.inventory.left) > 0) | (values == floor)
-        # `decide` passes over a bid for a slot of no capacity.
-        may_win |= bids.over_bundle(np.minimum, self.market.inventory.capacity) == 0
+        may_win |= no_capacity
         # Each item of a group has a try of its own, so there it is not enough that the best bid has gone.
         may_win |= bool(batch.items)
         return screening(best < 0, bids.best(np.where(may_win, at_price, -1)) < best)

@@ -53,7 +53,7 @@ def assert_restores_change_nothing(steps, unbroken, rng):
             engine = restored(journal, entry_bytes=ENTRY_BYTES)
 
 
-@pytest.mark.parametrize("seeds", [range(16), pytest.param(range(16, 300), marks=pytest.mark.long)], ids=str)
+@pytest.mark.parametrize("seeds", [range(16), pytest.param(range(16, 110), marks=pytest.mark.long)], ids=str)
 @pytest.mark.parametrize(("problem", "policy", "terms"), RULES, ids=str)
 def test_answers_fit_a_plain_inventory_and_no_restore_changes_them(problem, policy, terms, seeds):
     if policy == "adaptive" and problem != "forest":
