@@ -29,8 +29,9 @@ class KafkaClient(AIOKafkaClient):  # type: ignore[misc]
     _next_warning = 0.0
 
     @property
-    def is_throttled(self) -> bool:
-        return time.monotonic() < self._throttled_until
+    def throttle_seconds(self) -> float:
+        """What is left of the pause that a broker has asked for."""
+        return max(0.0, self._throttled_until - time.monotonic())
 
     async def leader(self, partition: TopicPartition) -> int:
         if self.cluster.partitions_for_topic(partition.topic) is None:
@@ -57,8 +58,8 @@ class KafkaClient(AIOKafkaClient):  # type: ignore[misc]
     async def wait_out_throttle(self) -> float:
         """Returns the seconds that it took."""
         started = time.monotonic()
-        while self.is_throttled:
-            await asyncio.sleep(self._throttled_until - time.monotonic())
+        while seconds := self.throttle_seconds:
+            await asyncio.sleep(seconds)
         return time.monotonic() - started
 
     async def back_off(self, error: errors.KafkaError, failures: int) -> None:

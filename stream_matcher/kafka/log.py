@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import itertools
+import logging
 import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from typing import Any
@@ -20,12 +21,16 @@ from stream_matcher.kafka.client import KafkaClient
 from stream_matcher.kafka.codes import IN_DOUBT, NOT_NOW, raise_for
 from stream_matcher.kafka.records import Record, unpack
 
+logger = logging.getLogger(__name__)
+
 _READ_UNCOMMITTED, _READ_COMMITTED = 0, 1
 _EARLIEST, _LATEST = -2, -1
 _FEWEST_BYTES, _MOST_BYTES = 16 * 1024, 2 * 1024 * 1024
 _MOST_RECORDS = 20_000
 _LONG_POLL_MS = 500
 _IDLE_SECONDS = 0.02
+# Twice the time over which Kafka measures a quota.
+_STARVED_SECONDS = 20
 
 
 class Log:
@@ -56,8 +61,14 @@ class Log:
         self._partition = TopicPartition(topic, partition)
         self._isolation = _READ_COMMITTED if committed_only else _READ_UNCOMMITTED
         self._timeout = timeout
-        self._fetch_bytes = _MOST_BYTES
+        self._fetch_bytes = _FEWEST_BYTES
+        self._withheld_seconds = 0.0
         self._unread: Iterator[tuple[list[Record], int]] | None = None
+
+    @property
+    def is_starved(self) -> bool:
+        """Whether the next batch seems to be more than the quota ever allows at once."""
+        return self._withheld_seconds > _STARVED_SECONDS
 
     async def start(self) -> int:
         return await self._offset(_EARLIEST, self._isolation)
@@ -97,10 +108,9 @@ class Log:
         wanted = [(topic, [(partition, self.position, size)])]
         answer = await self._ask(lambda: FetchRequest(_LONG_POLL_MS, 1, size, self._isolation, wanted))
         if answer is None:
-            # Kafka withholds a reply that is over the quota, and would withhold the same one for ever.
-            self._fetch_bytes = max(_FEWEST_BYTES, size // 4)
+            self._note_withheld(size)
             return iter(())
-        self._fetch_bytes = min(_MOST_BYTES, size + size // 4)
+        self._fetch_bytes, self._withheld_seconds = min(_MOST_BYTES, 4 * size), 0.0
         _, _, self.high_watermark, self.last_stable_offset, *rest = answer
         committed_only = self._isolation == _READ_COMMITTED
         self.readable_end = self.last_stable_offset if committed_only else self.high_watermark
@@ -109,6 +119,18 @@ class Log:
         if not data and time.monotonic() - asked < _IDLE_SECONDS:
             await asyncio.sleep(_IDLE_SECONDS)  # The embedded broker answers a long poll at once.
         return unpack(data, self.position, aborted if committed_only else [])
+
+    def _note_withheld(self, size: int) -> None:
+        """Kafka withholds a reply that is over the quota, and would withhold the same one for ever."""
+        self._fetch_bytes, was_starved = _FEWEST_BYTES, self.is_starved
+        if size == _FEWEST_BYTES:
+            self._withheld_seconds += self._client.throttle_seconds
+        if self.is_starved and not was_starved:
+            logger.warning(
+                "Kafka withholds %s, partition %d, from offset %d: raise this client's consumer_byte_rate "
+                "to a tenth of the topic's largest batch",
+                *(*self._partition, self.position),
+            )
 
     async def _offset(self, which: int, isolation: int) -> int:
         topic, partition = self._partition

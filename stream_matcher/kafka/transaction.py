@@ -92,7 +92,7 @@ class Writer:
     async def _send(self, outbox: Outbox) -> None:
         """A request carries at most one batch for each partition."""
         for turn in range(max(map(len, outbox.batches.values()), default=0)):
-            if turn and self._client.is_throttled:
+            if turn and self._client.throttle_seconds:
                 # An open transaction holds up every reader and times out, so a quota's pause is served
                 # after it, in full. Until then the broker would not read these connections.
                 drop_connections(self._client)

@@ -63,7 +63,7 @@ class Progress:
         if snapshot is None or arrivals is None:
             return PartitionStatus(self._partition, "restoring")
         state: State = "serving"
-        if arrivals.trouble:
+        if arrivals.trouble or arrivals.is_starved:
             state = "unreachable"
         elif due is not None and time.monotonic() - due > _SLOW_COMMIT_SECONDS:
             state = "not committing"

@@ -155,4 +155,9 @@ async def _is_same_log(arrivals: Log, checkpoint: Checkpoint, start: int) -> boo
     async for records in arrivals.read_until(checkpoint.last_input[0] + 1):
         if records:
             return landmark(records[0]) == checkpoint.last_input
+        if arrivals.is_starved:
+            logger.warning(
+                "Going on without checking that the arrivals topic is the one that was read before"
+            )
+            return True
     return False
