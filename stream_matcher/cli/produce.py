@@ -30,7 +30,7 @@ _BYTES_A_SEND = 1024 * 1024
 @click.argument("file")
 @click.option("--rate", type=_POSITIVE, help="Events a second.  [default: as fast as Kafka takes them]")
 @click.option(
-    "--speed", type=_POSITIVE, help="Follow the arrivals' own times: 1 as recorded, 60 an hour a minute."
+    "--speed", type=_POSITIVE, help="Follow the events' own times: 1 as recorded, 60 an hour a minute."
 )
 @click.option("--suffix", help="Add this to every instance's name, so that a recording runs again.")
 @click.option("--partitions", type=click.IntRange(1), help="If the topic must be created.  [default: 4]")
@@ -80,7 +80,7 @@ def command(
                 bar.show(reading.position(run.stop / len(events)), source.size, counted(sent, "event"))
     tell(f"Sent {counted(sent, 'event')} to {topics.arrivals} in {time.monotonic() - started:.1f} s.")
     if speed and not pace.saw_times:
-        tell("No arrival has a time, so --speed had no effect. Use --rate.")
+        tell("No event has a time, so --speed had no effect. Use --rate.")
     if reading.lost_some:
         sys.exit(1)
 

@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar, cast
 from stream_matcher.events.decoding import decode
 from stream_matcher.events.encoding import encode
 from stream_matcher.events.inbound import Bid
-from stream_matcher.events.outbound import Closed, Decision, Error, Opened, parse_answer
+from stream_matcher.events.outbound import Cancelled, Closed, Decision, Error, Opened, Stocked, parse_answer
 from stream_matcher.events.plain import Invalid
 from stream_matcher.events.vocabulary import Code, EventError
 from stream_matcher.kafka.connection import Connection
@@ -19,7 +19,7 @@ from stream_matcher.kafka.exchange import Exchange, open_exchange
 from stream_matcher.kafka.topics import DEFAULT_APP_ID, Topics
 from stream_matcher.kafka.waiting import read_answer
 
-_AnswerT = TypeVar("_AnswerT", Opened, Decision, Closed)
+_AnswerT = TypeVar("_AnswerT", Opened, Decision, Cancelled, Stocked, Closed)
 
 _TIMEOUT = 30.0
 
@@ -27,7 +27,8 @@ _TIMEOUT = 30.0
 class Client:
     """Use it in `async with`, and share it among the tasks of one event loop.
 
-    The settings are those of the `worker` command's flags. `open`, `bid` and `close` raise:
+    The settings are those of the `worker` command's flags. Each call that sends an event takes `meta`, and
+    raises:
 
     - `EventError` if the event is refused. Nothing was sold.
     - `TimeoutError` after `timeout` seconds. The event may still take effect: repeat the call to find out.
@@ -116,9 +117,30 @@ class Client:
         arrival = {"type": "arrival", "instance": instance, "id": id, "bids": list(bids), **fields}
         return await self._ask(Decision, arrival, timeout)
 
-    async def close(self, instance: str, *, timeout: float | None = _TIMEOUT) -> Closed:
+    async def cancel(
+        self, instance: str, id: str | int, *, timeout: float | None = _TIMEOUT, **fields: Any
+    ) -> Cancelled:
+        """Free all that an arrival won. `fields` may give a `fee`."""
+        return await self._ask(
+            Cancelled, {"type": "cancel", "instance": instance, "id": id, **fields}, timeout
+        )
+
+    async def stock(
+        self,
+        instance: str,
+        id: str | int,
+        slots: Sequence[str] | Mapping[str, int],
+        *,
+        timeout: float | None = _TIMEOUT,
+        **fields: Any,
+    ) -> Stocked:
+        """Set the capacity of some slots. `fields` may give `expires`."""
+        stock = {"type": "stock", "instance": instance, "id": id, "slots": slots, **fields}
+        return await self._ask(Stocked, stock, timeout)
+
+    async def close(self, instance: str, *, timeout: float | None = _TIMEOUT, **fields: Any) -> Closed:
         """End a sale. The client stays connected."""
-        return await self._ask(Closed, {"type": "close", "instance": instance}, timeout)
+        return await self._ask(Closed, {"type": "close", "instance": instance, **fields}, timeout)
 
     async def decisions(
         self, instance: str | None = None, *, from_start: bool = False

@@ -5,7 +5,7 @@ import time
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 
-from stream_matcher.events.plain import Event, PlainArrival
+from stream_matcher.events.plain import Event
 from stream_matcher.events.times import seconds
 
 # After a stall, no more than this is made up in a burst.
@@ -13,7 +13,7 @@ _MOST_BEHIND_SECONDS = 1.0
 
 
 class Pace:
-    """At most `rate` events a second, and arrivals as far apart as their `time`s, divided by `speed`."""
+    """At most `rate` events a second, and as far apart as their `time`s, divided by `speed`."""
 
     def __init__(self, rate: float | None = None, speed: float | None = None) -> None:
         self._gap = 1 / rate if rate else 0.0
@@ -45,10 +45,17 @@ class Pace:
         due = []
         for event in events:
             last += self._gap
-            if self._speed and isinstance(event, PlainArrival) and event.time:
-                recorded = seconds(event.time)
+            if self._speed and (recorded := _time_of(event)) is not None:
                 first_recorded, first_due = self._origin = self._origin or (recorded, last)
                 last = max(last, first_due + (recorded - first_recorded) / self._speed)
             due.append(last)
         self._last_due = last
         return due
+
+
+def _time_of(event: Event) -> float | None:
+    """A time that cannot be read is for the worker to judge."""
+    try:
+        return seconds(getattr(event, "time", None))
+    except ValueError:
+        return None

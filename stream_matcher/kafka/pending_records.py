@@ -4,9 +4,18 @@ from array import array
 
 import msgspec
 
-from stream_matcher.events.plain import Event, Invalid, PlainArrival
+from stream_matcher.events.plain import Event, Invalid, PlainClose, PlainOpen
 from stream_matcher.kafka.headers import FORWARDED_FROM, place_of
 from stream_matcher.kafka.records import Record
+
+ANSWERED = {
+    "opened": "open",
+    "decision": "arrival",
+    "cancelled": "cancel",
+    "stocked": "stock",
+    "closed": "close",
+}
+"""The type of event that each type of answer is for."""
 
 
 class Forwards:
@@ -58,10 +67,12 @@ class Unanswered:
         self._answered: dict[str | tuple[str], int] = {}
 
     def expect(self, event: Event) -> None:
-        if isinstance(event, PlainArrival | Invalid):
-            address = _INVALID if event.id is None or event.instance is None else hash(event.id)
-        else:
+        if isinstance(event, PlainOpen | PlainClose):
             address = _OPEN if event.type == "open" else _CLOSE
+        elif isinstance(event, Invalid):
+            address = _INVALID if event.id is None or event.instance is None else hash(("invalid", event.id))
+        else:
+            address = hash((event.type, event.id))
         queue = (
             (event.message,) if isinstance(event, Invalid) and not event.instance else event.instance or ""
         )
@@ -94,7 +105,9 @@ class Unanswered:
 
 def _addresses_of(answer: _Answer) -> tuple[int, ...]:
     if answer.id is not None and answer.instance is not None:
-        return (hash(answer.id),)
+        if answer.type in ANSWERED:
+            return (hash((ANSWERED[answer.type], answer.id)),)
+        return tuple(hash((kind, answer.id)) for kind in ("arrival", "cancel", "stock", "invalid"))
     if answer.type == "opened":
         return (_OPEN,)
     return (_CLOSE,) if answer.type == "closed" or answer.code == "unknown_instance" else (_OPEN, _INVALID)

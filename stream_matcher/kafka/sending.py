@@ -1,7 +1,6 @@
 """Sends records to the arrivals topic, each to its instance's home, for a caller that blocks on a file."""
 
 import asyncio
-import codecs
 import json
 from collections.abc import Coroutine, Iterable
 from contextlib import AsyncExitStack, suppress
@@ -10,6 +9,8 @@ from typing import Any, Self
 import msgspec
 from aiokafka import errors
 
+from stream_matcher.events import spellings
+from stream_matcher.events.plain import PLAIN
 from stream_matcher.kafka.admin import open_admin
 from stream_matcher.kafka.client import open_client
 from stream_matcher.kafka.connection import Connection
@@ -21,6 +22,7 @@ from stream_matcher.kafka.records import ZSTD
 from stream_matcher.kafka.topics import Topics
 
 TIMEOUT_SECONDS = 60.0
+_TYPES = {msgspec.json.encode(kind) for kind in PLAIN}
 _members = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
 
@@ -69,14 +71,16 @@ class Sender:
 
 
 def renamed(value: bytes, instance: str) -> bytes:
-    """A JSON object with another `instance`. Its other fields keep their spelling, mistakes included.
+    """An event with another `instance`, out of any envelope. Its other fields keep their mistakes.
 
     >>> renamed(b'{"type": "close", "instance": 7}', "7-again")
     b'{"type":"close","instance":"7-again"}'
     """
-    try:
-        return msgspec.json.encode({**_members(value), "instance": instance})
-    except ValueError:
-        # What only the lenient parser reads: a byte-order mark, NaN, broken UTF-8.
-        event = json.loads(value.removeprefix(codecs.BOM_UTF8).decode(errors="surrogateescape"))
-        return json.dumps(event | {"instance": instance}).encode()
+    with suppress(ValueError):
+        members = _members(value)
+        if bytes(members.get("type", b"")) in _TYPES:
+            return msgspec.json.encode({**members, "instance": instance})
+    # What only the lenient parser reads: an envelope, a byte-order mark, NaN, broken UTF-8.
+    event = spellings.parse(value)
+    assert isinstance(event, dict)
+    return json.dumps(event | {"instance": instance}).encode()

@@ -9,11 +9,14 @@ import asyncio
 from collections import deque
 from dataclasses import dataclass, field
 
-from stream_matcher.events.outbound import Answer, Decision, Error, Opened, parse_answer
-from stream_matcher.events.plain import PlainArrival, PlainBid, PlainCancel, PlainClose, PlainOpen, PlainStock
+from pydantic_core import from_json
 
-_Address = tuple[str, str | None]
-"""Within an instance: the type of the event, and an arrival's id."""
+from stream_matcher.events.outbound import Answer, Decision, Error, Opened, Stocked, parse_answer
+from stream_matcher.events.plain import PlainArrival, PlainBid, PlainCancel, PlainClose, PlainOpen, PlainStock
+from stream_matcher.kafka.pending_records import ANSWERED
+
+_Address = tuple[str, ...]
+"""Within an instance: an id, or else the type of the event. An error does not say which type an id had."""
 
 
 @dataclass(eq=False)
@@ -24,7 +27,8 @@ class Sent:
 
     @property
     def address(self) -> _Address:
-        return self.event.type, self.event.id if isinstance(self.event, PlainArrival) else None
+        event = self.event
+        return (event.type,) if isinstance(event, PlainOpen | PlainClose) else ("id", event.id)
 
     def fail(self, error: Exception) -> None:
         if not self.answer.done():
@@ -33,8 +37,18 @@ class Sent:
     def could_get(self, answer: Answer) -> bool:
         """False where the answer shows that it is for another producer's event."""
         event = self.event
+        meta = from_json(bytes(event.meta)) if event.meta else None
+        if isinstance(answer, Error):
+            about_a_cancel = answer.code in ("unknown_arrival", "cannot_cancel")
+            # A worker of a release without `meta` refuses it, and does not repeat it.
+            return answer.meta in (meta, None) and (event.type == "cancel" or not about_a_cancel)
+        if answer.meta != meta or ANSWERED[answer.type] != event.type:
+            return False
         if isinstance(answer, Decision) and isinstance(event, PlainArrival):
-            return all(PlainBid(tuple(won.slots), won.value, won.item) in event.bids for won in answer.awards)
+            awards = (PlainBid(tuple(won.slots), won.value, won.item, won.quantity) for won in answer.awards)
+            return all(award in event.bids for award in awards)
+        if isinstance(answer, Stocked) and isinstance(event, PlainStock):
+            return answer.left.keys() == event.slots.keys()
         if isinstance(answer, Opened) and isinstance(event, PlainOpen):
             return event.problem == answer.problem and event.policy in (None, answer.policy)
         return True
@@ -63,10 +77,11 @@ class Waiting:
     def deliver(self, key: bytes | None, value: bytes) -> None:
         if key not in self._queues or (answer := read_answer(value)) is None:
             return
-        queue = self._queues[key].get(_address(answer))
-        if not queue or not queue[0].could_get(answer):
+        queue = self._queues[key].get(_address(answer), deque())
+        # An event that was given up on may have been lost, as to retention, and must not block the rest.
+        head = next((sent for sent in queue if not sent.answer.done() or sent.could_get(answer)), None)
+        if head is None or not head.could_get(answer):
             return
-        head = queue[0]
         # Only an error can change. Any other answer also serves a retry of the same event.
         served = [head] if isinstance(answer, Error) else (sent for sent in queue if sent.event == head.event)
         if caller := next((sent for sent in served if not sent.answer.done()), None):
@@ -90,8 +105,8 @@ def read_answer(value: bytes | None) -> Answer | None:
 
 
 def _address(answer: Answer) -> _Address:
-    if isinstance(answer, Decision | Error) and answer.id is not None:
-        return "arrival", answer.id
+    if (id := getattr(answer, "id", None)) is not None:
+        return "id", id
     if isinstance(answer, Error):
-        return ("close" if answer.code == "unknown_instance" else "open"), None
-    return ("open" if isinstance(answer, Opened) else "close"), None
+        return ("close" if answer.code == "unknown_instance" else "open",)
+    return (ANSWERED[answer.type],)

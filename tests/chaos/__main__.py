@@ -38,12 +38,15 @@ RECOVERY_LIMIT = 240
 
 @contextmanager
 def steady_traffic(bidders: Bidders, seed: int) -> Iterator[None]:
-    """Every policy, over and over. CRC32 sends most of it astray, so that forwarding is under fire too."""
+    """Every policy, over and over, and two times in three in a changing market.
+
+    CRC32 sends most of it astray, so that forwarding is under fire too.
+    """
     stop = threading.Event()
 
     def send() -> None:
         sender = bidders.sender(message_timeout_ms=0, linger_ms=200)
-        waves = (traffic.every_policy(300, prefix=f"{seed}-{wave}") for wave in itertools.count())
+        waves = (traffic.every_policy(200, f"{seed}-{n}", changing=n % 3 < 2) for n in itertools.count())
         for event in itertools.chain.from_iterable(waves):
             sender.put(json.dumps(event).encode(), event["instance"].encode())
             bidders.sent.append(event)

@@ -1,3 +1,4 @@
+import base64
 import gzip
 import json
 import random
@@ -61,6 +62,21 @@ def test_a_suffix_renames_instances_and_nothing_else(produce, stored):
     assert {record.key() for record in records} == {b"7-again"}
 
 
+def test_a_suffix_reaches_into_envelopes(produce, stored):
+    text = json.dumps(closing())
+    cloud_event = {"specversion": "1.0", "type": "com.example.close", "instance": "an extension"}
+    wrapped = [
+        {"schema": None, "payload": closing()},
+        {"schema": {"type": "string"}, "payload": text},
+        cloud_event | {"data": closing()},
+        cloud_event | {"data_base64": base64.b64encode(text.encode()).decode()},
+    ]
+    produce(as_lines(wrapped), "--suffix", "-again")
+    assert [(each.key(), json.loads(each.value())) for each in stored()] == [
+        (b"a-again", closing("a-again"))
+    ] * 4
+
+
 def test_a_refused_record_stops_the_run_before_later_ones_overtake_it(
     produce, stored, broker, app_id, apache_kafka
 ):
@@ -93,6 +109,17 @@ def test_a_speed_follows_the_recorded_times():
         4,
         4,
     ]
+
+
+def test_a_speed_follows_cancels_and_stock_and_passes_over_a_time_that_it_cannot_read():
+    stock = {"type": "stock", "instance": "a", "id": "1", "slots": {"x": 1}}
+    events = [
+        arrival("1", time=1772359200),
+        *(arrival("2", time=odd) for odd in ("soon", "0001-01-01T00:00:00Z", [1])),
+        {"type": "cancel", "instance": "a", "id": "1", "time": 1772359205000},
+        stock | {"time": "2026-03-01T10:00:07Z"},
+    ]
+    assert Pace(speed=1).schedule([decode(as_lines([each])) for each in events], now=0) == [0, 0, 0, 0, 5, 7]
 
 
 def test_no_event_goes_before_it_is_due():

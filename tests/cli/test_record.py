@@ -8,6 +8,7 @@ import pytest
 
 from stream_matcher.kafka.topics import home_partition
 from tests.cli.running import arrival, as_lines, bid, closing, opening, parsed, run
+from tests.harness import traffic
 from tests.harness.admin import Admin
 from tests.harness.records import Sender, read
 from tests.harness.waiting import PATIENCE, wait_until
@@ -73,6 +74,21 @@ def test_a_recording_replays_to_the_published_decisions(workers, sender, kafka, 
     assert "replay cannot decide them: 'a'" in result.stderr
     result = run("record", *kafka, "--instance", "a", "--to-offset", f"{HOME}:0")
     assert not result.stdout
+
+
+def test_a_range_of_a_changing_sale_has_its_own_answers(workers, bidders, kafka, tmp_path):
+    decisions = tmp_path / "decisions"
+    events = traffic.sale("a", 100, policy="greedy", changing=True)
+    workers.start(partitions=1)
+    bidders.send(events)
+    published = bidders.wait_answered()
+    # The answer to the arrival that it cancels lies before the range.
+    first_cancel = next(at for at, answer in enumerate(published) if b'"cancelled"' in answer)
+
+    for start in (0, first_cancel):
+        result = run("record", *kafka, "--from-offset", start, "--decisions", decisions)
+        assert parsed(result.stdout) == events[start:]
+        assert decisions.read_bytes().splitlines() == published[start:]
 
 
 def test_records_that_no_worker_has_forwarded_are_kept_and_told(sender, kafka):

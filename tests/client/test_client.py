@@ -1,5 +1,6 @@
 import asyncio
 import json
+import re
 from contextlib import aclosing
 from datetime import UTC, datetime
 
@@ -36,6 +37,43 @@ async def test_a_sale_gets_the_answers_that_the_matcher_gives(client):
     for _ in range(2):
         assert await client.bid("é/1", 7, bids, time=time) == matcher.bid("é/1", 7, bids, time=time)
     assert await client.close("é/1") == matcher.close("é/1")
+
+
+async def test_a_changing_sale_gets_the_matchers_answers_though_all_its_calls_share_one_id(client):
+    three, matcher = [{"slots": ["x"], "quantity": 3, "value": 30}], Matcher()
+    calls = [
+        ("open", ({"x": 0},), {"policy": "greedy", "meta": {"by": "owner"}}),
+        ("cancel", ("7",), {}),
+        ("stock", ("7", {"x": 3}), {"meta": {"big": 2**70, "é": [0.1, None]}}),
+        ("bid", ("7", on("nowhere")), {"meta": {"try": 1}}),
+        ("bid", ("7", three), {"meta": {"try": 2}}),
+        ("stock", ("7", {"x": 4}), {}),
+        ("cancel", ("7",), {"fee": 5}),
+        ("bid", ("7", three), {"meta": {"try": 3}}),
+        ("cancel", ("7",), {"fee": 6}),
+        ("close", (), {"meta": {"by": "owner"}}),
+    ]
+
+    sending = (getattr(client, name)("inn", *given, **fields) for name, given, fields in calls)
+    answers = await asyncio.gather(*sending, return_exceptions=True)
+
+    for (name, given, fields), answer in zip(calls, answers, strict=True):
+        if isinstance(answer, EventError):
+            with pytest.raises(EventError, match=re.escape(answer.message)):
+                getattr(matcher, name)("inn", *given, **fields)
+        else:
+            assert answer == getattr(matcher, name)("inn", *given, **fields)
+    assert (answers[4].meta, answers[6].refund, answers[-1].revenue) == ({"try": 2}, 25, 5)
+
+
+async def test_meta_tells_apart_two_processes_that_use_one_id(client, broker, served_app):
+    await client.open("shared", ["x"], policy="greedy")
+    async with Client(broker, app_id=served_app) as other:
+        for id in range(10):
+            calls = (each.bid("shared", id, [], meta={"by": by}) for by, each in enumerate((client, other)))
+            answers = await asyncio.gather(*calls)
+            assert [answer.meta for answer in answers] == [{"by": 0}, {"by": 1}]
+            assert sorted(answer.duplicate for answer in answers) == [False, True]
 
 
 async def test_concurrent_bids_each_get_their_own_decision(client):

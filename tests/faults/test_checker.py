@@ -52,6 +52,15 @@ def test_a_rejection_turned_into_a_sale_is_caught(answers, instance):
     assert broken_rules(forged) == {SAME_AS_REPLAY, NOT_OVERSOLD}
 
 
+def test_a_changing_sale_passes_and_holds_every_kind_of_answer():
+    events = traffic.sale("inn", 200, policy="greedy", changing=True)
+    answers = replay(events)
+
+    assert judge(events, answers) == []
+    for part in (b'"released":[{', b'"quantity":2', b"slot_expired", b"unknown_arrival", b'"stocked"'):
+        assert part in b"".join(answers)
+
+
 def won(id, quantity=1):
     return {"type": "decision", "id": id, "awards": [{"slots": ["x"], "quantity": quantity, "value": 1}]}
 

@@ -39,7 +39,8 @@ def test_every_policy_outlasts_a_kill_after_each_step_of_a_commit(trap, workers,
     answers = bidders.check()
 
     assert worker.metric("stream_matcher_booked_revenue") == pytest.approx(revenue(answers))
-    assert {answer["code"] for answer in answers if answer["type"] == "error"} == {"unknown_slot"}
+    codes = {answer["code"] for answer in answers if answer["type"] == "error"}
+    assert codes == {"unknown_slot"}
     written = read(bidders.broker, bidders.topics.decisions, isolation="read_uncommitted")
     assert len(written) > len(answers), "no kill left an aborted answer behind"
 
@@ -108,7 +109,7 @@ def test_a_worker_that_wakes_while_taking_over_does_not_shut_out_the_owner(trap,
 
 
 def test_scaling_from_one_to_three_to_one_under_a_backlog(workers, bidders):
-    parts = iter(traffic.split(traffic.sales(24, 600), *(n / 400 for n in range(1, 400))))
+    parts = iter(traffic.split(traffic.sales(24, 450, changing=True), *(n / 400 for n in range(1, 400))))
     sender = bidders.sender()
 
     def keep_sending(until):

@@ -48,7 +48,7 @@ def strike(proxy, bidders, stream, request, fate, **how):
     ],
 )
 def test_a_request_that_goes_astray_changes_no_answer(proxy, worker, bidders, name, fate):
-    stream = waves(traffic.sales(3, 2 * WAVE))
+    stream = waves(traffic.sales(3, 2 * WAVE, changing=True))
     bidders.send(next(stream))
     bidders.wait_answered()
 
@@ -63,7 +63,7 @@ def test_a_request_that_goes_astray_changes_no_answer(proxy, worker, bidders, na
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["Produce", "EndTxn", "Fetch", "Heartbeat"])
 def test_a_request_that_hangs_and_then_arrives_changes_no_answer(proxy, worker, bidders, name):
-    stream = waves(traffic.sales(3, 2 * WAVE))
+    stream = waves(traffic.sales(3, 2 * WAVE, changing=True))
 
     strike(proxy, bidders, stream, name, Fate.LATE, silent=True)
     bidders.send(next(stream))
@@ -75,7 +75,7 @@ def test_a_request_that_hangs_and_then_arrives_changes_no_answer(proxy, worker, 
 @pytest.mark.long
 @pytest.mark.parametrize("outage", Outage)
 def test_a_worker_that_is_cut_off_is_replaced_and_publishes_nothing_stale(proxy, workers, bidders, outage):
-    before, during, after = traffic.split(traffic.sales(), 0.4, 0.7)
+    before, during, after = traffic.split(traffic.sales(changing=True), 0.4, 0.7)
     cut_off = workers.start(broker=proxy.address)
     fault = proxy.inject("EndTxn", Fate.LATE, silent=True)
     bidders.send(before)

@@ -29,7 +29,7 @@ def broker(cluster):
 
 def test_with_no_broker_a_worker_says_so_waits_and_can_be_stopped(cluster, trap, workers, bidders):
     (node,) = cluster.brokers
-    first, rest = traffic.split(traffic.sales(), 0.5)
+    first, rest = traffic.split(traffic.sales(changing=True), 0.5)
     committing = trap.worker()
     trap.set("stall", "_send_offset")
     bidders.send(first)
@@ -62,7 +62,7 @@ def test_with_no_broker_a_worker_says_so_waits_and_can_be_stopped(cluster, trap,
 )
 def test_a_worker_resumes_unaided_after_an_outage_in_a_commit(cluster, trap, bidders, down, up, seconds):
     (node,) = cluster.brokers
-    before, during, after = traffic.split(traffic.sales(), 0.4, 0.7)
+    before, during, after = traffic.split(traffic.sales(changing=True), 0.4, 0.7)
     worker = trap.worker()
     bidders.send(before)
     bidders.wait_answered()
@@ -97,7 +97,7 @@ def test_an_idle_worker_whose_broker_is_gone_stops_cleanly(cluster, workers, dow
 @pytest.mark.parametrize("cluster", [3], indirect=True)
 @pytest.mark.parametrize("down", ["kill", "pause"])
 def test_a_worker_goes_on_without_a_broker_that_never_comes_back(cluster, workers, bidders, down):
-    before, during, after = traffic.split(traffic.sales(), 0.4, 0.7)
+    before, during, after = traffic.split(traffic.sales(changing=True), 0.4, 0.7)
     worker = workers.start(partitions=6)
     bidders.send(before)
     bidders.wait_answered()
@@ -118,7 +118,7 @@ def test_a_worker_goes_on_without_a_broker_that_never_comes_back(cluster, worker
 @pytest.mark.long
 @pytest.mark.parametrize("cluster", [3], indirect=True)
 def test_partitions_left_with_no_leader_resume_unaided(cluster, workers, bidders):
-    before, during, after = traffic.split(traffic.sales(), 0.4, 0.7)
+    before, during, after = traffic.split(traffic.sales(changing=True), 0.4, 0.7)
     # With one replica each, a third of the partitions lose their leader with any one broker.
     worker = workers.start("--replication-factor", "1", partitions=6)
     bidders.send(before)

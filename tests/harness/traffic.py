@@ -83,13 +83,17 @@ def _with_stock(rng: random.Random, events: list[Event]) -> list[Event]:
 
 def _with_cancels(rng: random.Random, events: list[Event]) -> list[Event]:
     """Of winners and losers, some twice, and a few of an arrival that never was."""
-    changed, ids = [], ["nobody"]
+    changed, ids = [], []
     for event in events:
         changed.append(event)
         if event["type"] == "arrival":
             ids.append(event["id"])
             if rng.random() < 0.25:
-                cancel = {"type": "cancel", "instance": event["instance"], "id": rng.choice(ids[-30:])}
+                cancel = {
+                    "type": "cancel",
+                    "instance": event["instance"],
+                    "id": rng.choice([*ids[-30:], "nobody", "nobody-1"]),
+                }
                 changed.append(cancel | ({"fee": 5} if cancel["id"].endswith("1") else {}))
     return changed
 

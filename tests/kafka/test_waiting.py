@@ -44,3 +44,12 @@ async def test_a_retry_is_answered_although_the_first_try_was_lost():
     retry = sent_to(waiting, "x")
     waiting.deliver(b"a", won("x"))
     assert read_answer(retry.answer.result()).accepted
+
+
+async def test_a_cancel_takes_only_its_own_answer_although_its_arrival_was_lost():
+    waiting = Waiting()
+    sent_to(waiting, "x").answer.cancel()
+    waiting.add(cancel := Sent(decode(b'{"type": "cancel", "instance": "a", "id": "1"}')))
+    for record in (won("y"), refused("unknown_arrival")):
+        waiting.deliver(b"a", record)
+    assert read_answer(cancel.answer.result()).code == "unknown_arrival"
