@@ -15,7 +15,8 @@ import msgspec
 
 from benchmarks import mirror_descent
 from stream_matcher.analysis.learn import learn
-from stream_matcher.analysis.sales import Sale, load_sales
+from stream_matcher.analysis.sale_reader import load_sales
+from stream_matcher.analysis.sales import Sale
 from stream_matcher.analysis.simulation import RECORDED, OutOfTime, Simulation
 from stream_matcher.core.batch import Offer
 from stream_matcher.engine.answers import Refusal

@@ -16,7 +16,7 @@ from typing import Any
 from stream_matcher.analysis import findings
 from stream_matcher.analysis.findings import Best, Comparison, Finding, Plots, PolicyFinding, Skipped
 from stream_matcher.analysis.sales import Sale, solver_seconds
-from stream_matcher.analysis.simulation import RECORDED, OutOfTime, Run, Simulation
+from stream_matcher.analysis.simulation import RECORDED, OutOfTime, Run, Simulation, can_shuffle
 from stream_matcher.events.vocabulary import EventError
 from stream_matcher.policies.registry import policies_for, policy_class
 from stream_matcher.solvers.optimum import Optimum
@@ -118,9 +118,10 @@ def _end_with_parent() -> None:
 
 
 def _tasks(sales: list[Sale], plan: Plan, cores: int) -> Iterator[_Task]:
-    orders = MOST_ORDERS if plan.orders is None else plan.orders
-    shares = min(orders + 1, math.ceil(cores / len(sales)))
+    most = MOST_ORDERS if plan.orders is None else plan.orders
     for number, sale in enumerate(sales):
+        orders = most if can_shuffle(sale) else 0
+        shares = min(orders + 1, math.ceil(cores / len(sales)))
         policies = dict.fromkeys(plan.policies or policies_for(sale.terms.problem))
         for policy in policies:
             yield from (_Task(number, policy, range(first, orders + 1, shares)) for first in range(shares))
@@ -142,7 +143,9 @@ def _perform(sale: Sale, task: _Task, plan: Plan) -> _Trial:
     started, trial = time.monotonic(), _Trial()
     # In CPU time, so that a busy machine leaves out no policy.
     deadline = time.process_time() + _GRACE * plan.time_limit if plan.orders is None else math.inf
-    changes = {} if task.fraction is None else {"params": {"sample_fraction": task.fraction}, "prices": None}
+    changes: dict[str, Any] = (
+        {} if task.fraction is None else {"params": {"sample_fraction": task.fraction}, "prices": None}
+    )
     try:
         simulation = Simulation(sale, task.policy, **changes)
         trial.competitive_ratio, trial.guarantee = simulation.competitive_ratio, simulation.guarantee

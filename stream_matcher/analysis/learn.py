@@ -41,11 +41,11 @@ def learn(sales: Sequence[Sale], policy: str, expected_arrivals: int | None = No
     """`sales` are editions of one sale. The next is expected to be as long as their mean, unless told."""
     _check(sales, policy)
     arrivals = expected_arrivals or fmean(len(sale.bids) for sale in sales)
-    terms, dice = sales[0].terms, random.Random(0)
-    offers = _usable_offers(sales, dice)
+    terms, draws = sales[0].terms, random.Random(0)
+    offers = _usable_offers(sales, draws)
     if not any(value > 0 for offer in offers for value in offer.values):
         raise CannotLearn("there is no bid above zero, and at or above its reserve, to learn from")
-    factor = 1.0 if policy == "adaptive" else _best_factor(terms, policy, offers, arrivals, dice)
+    factor = 1.0 if policy == "adaptive" else _best_factor(terms, policy, offers, arrivals, draws)
     prices = _table(terms, offers, arrivals)
     return {slot: _rounded(factor * price) for slot, price in prices.items()}
 
@@ -56,6 +56,11 @@ def _check(sales: Sequence[Sale], policy: str) -> None:
     if policy not in able:
         raise CannotLearn(f"on {problem}, only {' and '.join(able)} can start from a price table")
     for sale in sales:
+        if sale.restocks:
+            raise CannotLearn(
+                f"instance {sale.name!r} changes its stock, and a price table is for the slots of an open; "
+                "use `stream-matcher forecast`"
+            )
         if sale.terms.problem != problem or sale.terms.slots != first.terms.slots:
             raise CannotLearn(
                 f"instances {first.name!r} and {sale.name!r} differ in problem or slots; "
@@ -63,21 +68,25 @@ def _check(sales: Sequence[Sale], policy: str) -> None:
             )
 
 
-def _usable_offers(sales: Sequence[Sale], dice: random.Random) -> list[Offer]:
-    """Shuffled, without bids below reserve, and with slots numbered as in the first sale."""
+def _usable_offers(sales: Sequence[Sale], draws: random.Random) -> list[Offer]:
+    """Shuffled, without bids that were cancelled or could not win, and with the first sale's slot numbers."""
     numbers = {name: slot for slot, name in enumerate(sales[0].terms.slots)}
     claims = sum(len(bundle) for sale in sales for offer in sale.bids for bundle in offer.bundles)
     offers = []
     for sale in sales:
-        renumbered = [numbers[name] for name in sale.terms.slots]
+        renumbered = [numbers[name] for name in sale.names]
+        barred, cancelled, rows = set(sale.barred), sale.cancelled, range(0)
         for offer in sale.bids:
-            if dice.random() * claims > _MOST_CLAIMS:
+            rows = range(rows.stop, rows.stop + len(offer.values))
+            if draws.random() * claims > _MOST_CLAIMS:
                 continue
-            kept = [at for at in range(len(offer.values)) if sale.meets_reserve(offer, at)]
+            kept = [at for at, row in enumerate(rows) if row not in barred and offer.seq - 1 not in cancelled]
             bundles = [tuple([renumbered[slot] for slot in offer.bundles[at]]) for at in kept]
-            items = None if offer.items is None else [offer.items[at] for at in kept]
-            offers.append(Offer(offer.seq, offer.key, [offer.values[at] for at in kept], bundles, items))
-    dice.shuffle(offers)
+            usable = Offer(offer.seq, offer.key, [offer.values[at] for at in kept], bundles)
+            usable.items = offer.items and [offer.items[at] for at in kept]
+            usable.quantities = offer.quantities and [offer.quantities[at] for at in kept]
+            offers.append(usable)
+    draws.shuffle(offers)
     return offers
 
 
@@ -88,7 +97,7 @@ def _table(terms: Terms, offers: list[Offer], arrivals: float) -> dict[str, floa
 
 
 def _best_factor(
-    terms: Terms, policy: str, offers: list[Offer], arrivals: float, dice: random.Random
+    terms: Terms, policy: str, offers: list[Offer], arrivals: float, draws: random.Random
 ) -> float:
     """Prices that never fall must start elsewhere than prices that do. Find where by running the policy.
 
@@ -100,14 +109,22 @@ def _best_factor(
     # A very long sale is tried in miniature.
     scale = min(1.0, _LONGEST_TRIAL / arrivals)
     length = math.ceil(arrivals * scale)
-    slots = {name: math.ceil(copies * scale) for name, copies in terms.slots.items()}
+    slots = {name: math.ceil(units * scale) for name, units in terms.slots.items()}
     sizes = [len(bundle) for offer in offers for bundle in offer.bundles]
     count = min(max(int(_CLAIMS_A_TRIAL * len(offers) / (sum(sizes) * length)), 1), _MOST_TRIALS)
     halves = offers[::2], offers[1::2]
     tables = [_table(terms, half, arrivals) for half in halves[:count]]
-    trials = [(tables[at % 2], _drawn_sale(halves[1 - at % 2], length, dice)) for at in range(count)]
+    trials = [(tables[at % 2], _drawn_sale(halves[1 - at % 2], length, draws)) for at in range(count)]
     rules = msgspec.structs.replace(
-        terms, policy=policy, params={}, slots=slots, reserves=None, window=None, expected_arrivals=length
+        terms,
+        policy=policy,
+        params={},
+        slots=slots,
+        reserves=None,
+        window=None,
+        expires=None,
+        forecast=None,
+        expected_arrivals=length,
     )
 
     @cache
@@ -122,10 +139,12 @@ def _best_factor(
     return float(2 ** _climb(revenue, start=round(math.log2(fmean(sizes)))))
 
 
-def _drawn_sale(offers: list[Offer], length: int, dice: random.Random) -> list[Offer]:
-    drawn = dice.sample(offers * math.ceil(length / len(offers)), length)
+def _drawn_sale(offers: list[Offer], length: int, draws: random.Random) -> list[Offer]:
+    drawn = draws.sample(offers * math.ceil(length / len(offers)), length)
     return [
-        Offer(seq, dice.getrandbits(64), offer.values, offer.bundles, offer.items)
+        Offer(
+            seq, draws.getrandbits(64), offer.values, offer.bundles, offer.items, quantities=offer.quantities
+        )
         for seq, offer in enumerate(drawn, 1)
     ]
 

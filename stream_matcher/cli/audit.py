@@ -40,13 +40,13 @@ def command(events: str, decisions: str, as_json: bool, optimum: bool, solver_ti
     """
     from stream_matcher.analysis.audit import audit
     from stream_matcher.analysis.auditor import Fault
-    from stream_matcher.files.reader import read_events, read_records
+    from stream_matcher.files.reader import read_records
 
     if events == decisions == "-":
         raise click.UsageError("Only one of EVENTS and DECISIONS can be standard input.")
     try:
         with ProgressBar("Auditing") as bar:
-            result = audit(read_events(events, bar.show), read_records(decisions))
+            result = audit(read_records(events, bar.show), read_records(decisions))
     except Fault as fault:
         raise click.ClickException(printable(str(fault))) from None
     instances = _instances(result, solver_time if optimum else None)
@@ -67,7 +67,7 @@ def _instances(result: Audit, solver_time: float | None) -> list[dict[str, Any]]
             row: dict[str, Any] = {
                 "instance": account.sale.name,
                 "policy": account.opened.policy,
-                "closed": account.intake.closed,
+                "closed": account.closed,
                 "arrivals": len(account.sale.bids),
                 "accepted": account.accepted,
                 "revenue": account.revenue,

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import click
 
-from stream_matcher.analysis.sales import Sale, collect_sales
+from stream_matcher.analysis.sale_reader import collect_sales
+from stream_matcher.analysis.sales import Sale
 from stream_matcher.cli.terminal import ErrorReport, ProgressBar
 from stream_matcher.files.reader import read_events
 

@@ -107,6 +107,10 @@ class Engine:
         changes, self._changes = self._changes, Changes()
         return changes
 
+    def open_instance(self, event: PlainOpen, terms: Terms) -> Instance:
+        """A subclass may give the new instance another seller."""
+        return Instance.open(event.instance, terms)
+
     def adopt(self, instance: Instance, next_entry: int) -> None:
         """Take on an open instance, new or restored."""
         self.open_instances[instance.name] = instance
@@ -126,7 +130,7 @@ class Engine:
         if len(self.open_instances) >= self._limits.open_instances:
             message = f"instance: {len(self.open_instances)} are open already, the limit; close some"
             raise EventError("limit_exceeded", message)
-        self._touched[event.instance] = instance = Instance.open(event.instance, terms)
+        self._touched[event.instance] = instance = self.open_instance(event, terms)
         self.adopt(instance, next_entry=0)
         if warning := instance.sample_warning:
             self._changes.warnings.append((instance.name, warning))

@@ -65,10 +65,12 @@ class Instance:
         self._template = answers.decision_template(name)
 
     @classmethod
-    def open(cls, name: str, terms: Terms) -> Instance:
+    def open(
+        cls, name: str, terms: Terms, new_seller: Callable[[Instance], Seller] | None = None
+    ) -> Instance:
         instance = cls(name, terms, StateStore())
         try:
-            seller = instance._start_policy(terms)
+            seller = instance._start_policy(terms, new_seller(instance) if new_seller else None)
         except (EventError, MemoryError):
             raise
         except Exception as error:
@@ -262,8 +264,8 @@ class Instance:
     def _move(self, trigger: phase.Trigger) -> None:
         self.phase = phase.TRANSITIONS[self.phase, trigger]
 
-    def _start_policy(self, terms: Terms) -> Seller:
-        self.seller = Seller(terms, self.state, self.inventory, names=self.catalogue.names)
+    def _start_policy(self, terms: Terms, seller: Seller | None = None) -> Seller:
+        self.seller = seller or Seller(terms, self.state, self.inventory, names=self.catalogue.names)
         self._follow_policy(self.seller)
         return self.seller
 

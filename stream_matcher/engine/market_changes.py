@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from stream_matcher.core.award import Award
 from stream_matcher.engine import answers, phase
 from stream_matcher.engine.slot_index import UNKNOWN
 from stream_matcher.engine.stock_log import StockChange
@@ -43,12 +44,16 @@ def cancel(instance: Instance, event: PlainCancel) -> bytes:
             raise EventError("id_conflict", "fee: this arrival was cancelled before, with another fee")
         return answers.duplicate(answers.cancelled(instance.name, event.id, released, refund))
     now = instance.clock.observe_optional(event.time)
-    refund = max(0.0, math.fsum([award.value for award in awards]) - event.fee)
+    refund = refund_for(awards, event.fee)
     cancels.add(seq, len(instance.answer_log), event.fee, refund)
     for award in awards:
         instance.inventory.release(award.bundle, award.quantity)
     instance.tell_policy(lambda policy: policy.cancelled(seq, awards, now))
     return answers.cancelled(instance.name, event.id, released, refund)
+
+
+def refund_for(awards: list[Award], fee: float) -> float:
+    return max(0.0, math.fsum([award.value for award in awards]) - fee)
 
 
 def stock(instance: Instance, event: PlainStock, most_changes: int) -> bytes:

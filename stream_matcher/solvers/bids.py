@@ -40,6 +40,22 @@ class BidTable:
         """With each value divided by its quantity."""
         return self if self.quantities is None else replace(self, values=self.values / self.quantities)
 
+    def units(self) -> NDArray[np.int64]:
+        """For each entry of `slots`: how many units of it the bid asks for."""
+        if self.quantities is None:
+            return np.ones_like(self.slots)
+        return self.quantities.repeat(np.diff(self.starts))
+
+    def only(self, kept: NDArray[np.bool_]) -> BidTable:
+        """These rows. Arrivals and owners keep their numbers."""
+        if kept.all():
+            return self
+        sizes = np.diff(self.starts)
+        by_row = self.values[kept], self.ranks[kept], self.arrivals[kept], self.owners[kept]
+        quantities = None if self.quantities is None else self.quantities[kept]
+        starts = np.append(0, sizes[kept].cumsum())
+        return BidTable(*by_row, starts, self.slots[kept.repeat(sizes)], quantities)
+
     def bundle(self, row: int) -> Bundle:
         return tuple(self.slots[self.starts[row] : self.starts[row + 1]].tolist())
 
@@ -89,6 +105,10 @@ class Bids:
     def __len__(self) -> int:
         """The number of arrivals."""
         return len(self._keys)
+
+    @property
+    def has_quantities(self) -> bool:
+        return bool(self._quantities)
 
     def add(self, offer: Offer) -> None:
         if offer.items is not None:

@@ -20,12 +20,14 @@ class Optimum:
     proven: bool
     rows: list[int]
     """The winning rows of the table, in ascending order."""
+    is_bound: bool = False
+    """Whether `value` is only an upper bound, and `rows` could not all have been sold."""
 
 
 def optimum(
     problem: Problem, capacity: Sequence[int], table: BidTable, time_limit: float | None = 10.0
 ) -> Optimum:
-    """Exact for forests and wherever each bid is for one slot. `time_limit`, in seconds, is for the rest.
+    """Exact for forests and wherever each bid is for one unit. `time_limit`, in seconds, is for the rest.
 
     >>> from stream_matcher.solvers.bids import Bids
     >>> from stream_matcher.core.batch import Offer
@@ -36,7 +38,7 @@ def optimum(
     bound = None
     if problem == "forest":
         rows = _heaviest_forest(table, capacity)
-    elif len(table.slots) == len(table):
+    elif _is_assignment(table):
         rows = best_assignment(table, capacity)
     else:
         rows, bound = best_packing(table, capacity, time_limit=time_limit)
@@ -46,17 +48,23 @@ def optimum(
 
 def repeatable_optimum(table: BidTable, capacity: Sequence[int]) -> list[int]:
     """Winning rows for a policy, which may not read a clock. For bundles they may fall short of the best."""
-    solve = best_assignment if len(table.slots) == len(table) else quick_packing
+    solve = best_assignment if _is_assignment(table) else quick_packing
     return solve(table, capacity)
+
+
+def _is_assignment(table: BidTable) -> bool:
+    return len(table.slots) == len(table) and (
+        table.quantities is None or table.quantities.max(initial=1) == 1
+    )
 
 
 def _heaviest_forest(table: BidTable, capacity: Sequence[int]) -> list[int]:
     """Kruskal's algorithm."""
-    stock = ForestInventory(capacity)
+    forest = ForestInventory(capacity)
     order = table.best_first()
     rows = []
     for row, ends in zip(order.tolist(), table.slots.reshape(-1, 2)[order].tolist(), strict=True):
-        if stock.fits(ends):
-            stock.take(ends)
+        if forest.fits(ends):
+            forest.take(ends)
             rows.append(row)
     return rows

@@ -5,7 +5,7 @@ import pytest
 
 from stream_matcher.analysis import verdict
 from stream_matcher.analysis.compare import Plan, compare
-from stream_matcher.analysis.sales import load_sales
+from stream_matcher.analysis.sale_reader import load_sales
 from stream_matcher.analysis.simulation import Simulation
 from stream_matcher.policies.registry import policies_for
 from tests.cli.running import arrival, as_lines, bid, closing, opening, parsed, run, saved

@@ -3,7 +3,7 @@
 from functools import cache
 
 from stream_matcher.analysis.paper.case import Case
-from stream_matcher.analysis.sales import load_sales
+from stream_matcher.analysis.sale_reader import load_sales
 
 
 @cache

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from stream_matcher.analysis.sales import load_sales
+from stream_matcher.analysis.sale_reader import load_sales
 from stream_matcher.analysis.simulation import Simulation
 from stream_matcher.core.state import StateStore
 from stream_matcher.engine.seller import Seller
