@@ -25,7 +25,7 @@ from stream_matcher.kafka.layout import prepare
 from stream_matcher.kafka.log import Log
 from stream_matcher.kafka.topics import Topics
 from tests.harness.ports import free_port
-from tests.harness.waiting import PATIENCE, wait_until
+from tests.harness.waiting import WAIT_SECONDS, wait_until
 from tests.harness.workers import COMMAND, Worker, environment
 
 
@@ -63,7 +63,7 @@ def test_the_demo_prints_decisions_revenue_and_its_url_and_ends_on_time(tmp_path
         children = family(process)
         assert re.match("accepted|rejected", process.stdout.readline())
         status, overview = Worker(process, port, None).get("/api/overview")
-        output, messages = process.communicate(timeout=PATIENCE)
+        output, messages = process.communicate(timeout=WAIT_SECONDS)
     assert process.returncode == 0, messages
     assert (status, json.loads(overview)["errors"]) == (200, {})
     assert f"http://127.0.0.1:{port}/" in messages
@@ -84,7 +84,7 @@ def test_ctrl_c_on_a_terminal_restores_the_cursor_and_leaves_nothing(tmp_path):
         with suppress(OSError):
             while more := reader.read(65536):
                 shown += more
-        assert process.wait(PATIENCE) == 0
+        assert process.wait(WAIT_SECONDS) == 0
     assert shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l")
     assert b"Traceback" not in shown
     assert all(map(is_gone, children))
@@ -96,7 +96,7 @@ def test_a_signal_while_starting_leaves_no_process(tmp_path, number, exit_code):
     with demo(tmp_path) as process:
         children = family(process)
         process.send_signal(number)
-        assert process.wait(PATIENCE) == exit_code
+        assert process.wait(WAIT_SECONDS) == exit_code
     wait_until(lambda: all(map(is_gone, children)), "the children to end")
 
 
@@ -105,7 +105,7 @@ def test_a_port_in_use_is_one_line(tmp_path):
         socket.create_server(("127.0.0.1", 0)) as taken,
         demo(tmp_path, port=taken.getsockname()[1], stderr=subprocess.PIPE, text=True) as process,
     ):
-        (line,) = process.communicate(timeout=PATIENCE)[1].splitlines()
+        (line,) = process.communicate(timeout=WAIT_SECONDS)[1].splitlines()
     assert process.returncode == 1
     assert "already in use" in line
 
@@ -137,7 +137,7 @@ async def test_old_events_are_dropped_from_the_embedded_broker():
         async with AIOKafkaProducer(bootstrap_servers=broker) as producer:
             await producer.send_and_wait(topics.arrivals, b"old", partition=3)
         trimming = asyncio.create_task(trim(connection, seconds=0.1))
-        async with open_client(connection) as client, asyncio.timeout(PATIENCE):
+        async with open_client(connection) as client, asyncio.timeout(WAIT_SECONDS):
             while not await Log(client, topics.arrivals, 3).start():
                 assert not (await asyncio.wait([trimming], timeout=0.1))[0], trimming.exception()
         trimming.cancel()

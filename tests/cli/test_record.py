@@ -11,7 +11,7 @@ from tests.cli.running import arrival, as_lines, bid, closing, opening, parsed, 
 from tests.harness import traffic
 from tests.harness.admin import Admin
 from tests.harness.records import Sender, read
-from tests.harness.waiting import PATIENCE, wait_until
+from tests.harness.waiting import WAIT_SECONDS, wait_until
 from tests.harness.workers import COMMAND, environment
 
 HOME = home_partition("a", 4)
@@ -53,7 +53,7 @@ def test_a_recording_replays_to_the_published_decisions(workers, sender, kafka, 
         sender.put(odd, partition=AWAY)
     sender.flush()
 
-    result = run("record", *kafka, "-o", events, "--decisions", decisions, "--wait", PATIENCE)
+    result = run("record", *kafka, "-o", events, "--decisions", decisions, "--wait", WAIT_SECONDS)
     published = by_instance(record.value() for record in read(broker, f"{app_id}.decisions"))
     assert result.stderr.startswith("Saved 623 events and 623 answers.")
     assert by_instance(decisions.read_bytes().splitlines()) == published
@@ -64,7 +64,7 @@ def test_a_recording_replays_to_the_published_decisions(workers, sender, kafka, 
     later = [opening("b"), closing("b"), closing()]
     sender.send(later)
     from_there = ["--from-offset", result.stderr.split()[-1]]
-    result = run("record", *kafka, *from_there, "--decisions", decisions, "--wait", PATIENCE)
+    result = run("record", *kafka, *from_there, "--decisions", decisions, "--wait", WAIT_SECONDS)
     assert sorted(result.stdout.splitlines()) == sorted(map(json.dumps, later))
     assert sorted(answer["type"] for answer in parsed(decisions.read_text())) == [
         "closed",
@@ -114,12 +114,12 @@ def test_a_range_is_chosen_by_offset_time_or_instance(sender, kafka, apache_kafk
 
 def test_aborted_records_are_left_out(sender, kafka, broker, app_id):
     aborting = Sender(broker, f"{app_id}.arrivals", transactional_id=app_id)
-    aborting.producer.init_transactions(PATIENCE)
+    aborting.producer.init_transactions(WAIT_SECONDS)
     aborting.producer.begin_transaction()
     send(aborting, [closing()], partition=HOME)
     send(sender, SALE, partition=HOME)
     assert "behind a transaction that is still open" in run("record", *kafka, "--wait", 0).stderr
-    aborting.producer.abort_transaction(PATIENCE)
+    aborting.producer.abort_transaction(WAIT_SECONDS)
     assert run("record", *kafka).stdout_bytes == as_lines(SALE)
 
 

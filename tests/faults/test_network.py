@@ -8,7 +8,7 @@ import pytest
 
 from tests.harness import traffic
 from tests.harness.proxy import TRANSACTIONAL, Fate, Outage
-from tests.harness.waiting import PATIENCE, wait_until
+from tests.harness.waiting import WAIT_SECONDS, wait_until
 
 REQUESTS = [*TRANSACTIONAL.values(), "Fetch", "Heartbeat"]
 QUICK = {("EndTxn", Fate.LATE), ("Produce", Fate.TWICE_LATE), ("InitProducerId", Fate.LATE)}
@@ -33,7 +33,7 @@ def strike(proxy, bidders, stream, request, fate, **how):
         proxy.inject("AddPartitionsToTxn", Fate.LOST)  # Only a new producer sends one.
     for wave in itertools.islice(stream, 4):
         bidders.send(wave, linger_ms=50)
-        assert fault.struck.wait(PATIENCE)
+        assert fault.struck.wait(WAIT_SECONDS)
         bidders.wait_answered()
         if fault.played_out.is_set():
             return
@@ -79,7 +79,7 @@ def test_a_worker_that_is_cut_off_is_replaced_and_publishes_nothing_stale(proxy,
     cut_off = workers.start(broker=proxy.address)
     fault = proxy.inject("EndTxn", Fate.LATE, silent=True)
     bidders.send(before)
-    assert fault.struck.wait(PATIENCE)
+    assert fault.struck.wait(WAIT_SECONDS)
 
     with proxy.outage(outage):
         wait_until(lambda: not cut_off.ready(), "the worker to notice")

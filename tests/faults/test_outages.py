@@ -39,11 +39,11 @@ def test_with_no_broker_a_worker_says_so_waits_and_can_be_stopped(cluster, trap,
 
     assert committing.stop(timeout=10) == 1, "a commit is in doubt"
     assert "did not confirm the last commit" in committing.log
-    impatient, patient = workers.start(wait=False), workers.start(wait=False)
-    for worker in (impatient, patient):
+    stopped, waiting = workers.start(wait=False), workers.start(wait=False)
+    for worker in (stopped, waiting):
         worker.wait_log(f"cannot reach Kafka at {cluster.address}: connection refused; retrying")
         assert (worker.get("/healthz")[0], worker.get("/readyz")[0]) == (200, 503)
-    assert impatient.stop(timeout=10) == 0
+    assert stopped.stop(timeout=10) == 0
     node.start()
     bidders.send(rest)
 

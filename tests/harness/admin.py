@@ -19,7 +19,7 @@ from confluent_kafka.admin import (
 )
 
 from tests.harness.records import client_settings
-from tests.harness.waiting import PATIENCE, wait_until
+from tests.harness.waiting import WAIT_SECONDS, wait_until
 
 _ANSWER_SECONDS = 10
 
@@ -130,4 +130,4 @@ def _offsets(positions: list[TopicPartition]) -> dict[int, int]:
 
 
 def _finish(futures: Mapping) -> list:
-    return [future.result(PATIENCE) for future in futures.values()]
+    return [future.result(WAIT_SECONDS) for future in futures.values()]

@@ -12,7 +12,7 @@ from stream_matcher.kafka.topics import Topics
 from tests.harness.admin import Admin
 from tests.harness.checker import Breach, judge
 from tests.harness.records import Event, Reader, Sender
-from tests.harness.waiting import PATIENCE, wait_until
+from tests.harness.waiting import WAIT_SECONDS, wait_until
 from tests.harness.workers import COMMAND
 
 
@@ -42,7 +42,7 @@ class Bidders(ExitStack):
         self._answers += [record.value() for record in self._decisions.to_end()]
         return list(self._answers)
 
-    def wait_answered(self, timeout: float = PATIENCE) -> list[bytes]:
+    def wait_answered(self, timeout: float = WAIT_SECONDS) -> list[bytes]:
         """Wait until the group has committed all the input, and return the answers, however many."""
         wait_until(self._caught_up, "the workers to commit all the input", timeout)
         return self.answers()

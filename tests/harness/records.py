@@ -18,7 +18,7 @@ from confluent_kafka import (
     TopicPartition,
 )
 
-from tests.harness.waiting import PATIENCE
+from tests.harness.waiting import WAIT_SECONDS
 
 Event = dict[str, Any]
 
@@ -55,7 +55,7 @@ class Sender:
                 self.producer.poll(0.1)
 
     def flush(self) -> None:
-        assert self.producer.flush(PATIENCE) == 0, "some records were not delivered in time"
+        assert self.producer.flush(WAIT_SECONDS) == 0, "some records were not delivered in time"
         assert not self._failures, self._failures[0]
 
     def _delivered(self, error: KafkaError | None, _: Message) -> None:
@@ -88,13 +88,13 @@ class Reader:
 
     def to_end(self) -> Iterator[Message]:
         """The records that have become visible since the last call."""
-        partitions = self._consumer.list_topics(self._topic, PATIENCE).topics[self._topic].partitions
+        partitions = self._consumer.list_topics(self._topic, WAIT_SECONDS).topics[self._topic].partitions
         # Assigning again makes each partition report its end anew.
         self._consumer.assign(
             [TopicPartition(self._topic, p, self._next.get(p, OFFSET_BEGINNING)) for p in partitions]
         )
         unread = set(partitions)
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + WAIT_SECONDS
         while unread:
             assert time.monotonic() < deadline, f"partitions {unread} of {self._topic} cannot be read"
             for record in self._consumer.consume(10_000, 0.05):

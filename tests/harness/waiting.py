@@ -7,10 +7,10 @@ from typing import TypeVar
 T = TypeVar("T")
 
 # Only a failing test waits this long, so it is generous enough for a busy machine.
-PATIENCE = 90.0
+WAIT_SECONDS = 90.0
 
 
-def wait_until(condition: Callable[[], T], what: str, timeout: float = PATIENCE) -> T:
+def wait_until(condition: Callable[[], T], what: str, timeout: float = WAIT_SECONDS) -> T:
     """Poll `condition` and return its first true value."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):

@@ -14,7 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from stream_matcher.kafka.child_process import child_process
 from tests.harness.ports import free_port
-from tests.harness.waiting import PATIENCE, wait_until
+from tests.harness.waiting import WAIT_SECONDS, wait_until
 
 COMMAND = (str(Path(sys.executable).with_name("stream-matcher")),)
 CHECKOUT = Path(__file__).parents[2]
@@ -59,12 +59,12 @@ class Worker:
     def ready(self) -> bool:
         return self.get("/readyz")[0] == 200
 
-    def wait_ready(self, timeout: float = PATIENCE) -> Self:
+    def wait_ready(self, timeout: float = WAIT_SECONDS) -> Self:
         wait_until(lambda: not self.running or self.ready(), "the worker to be ready", timeout)
         assert self.running, f"the worker exited with code {self.process.returncode}:\n{self.log}"
         return self
 
-    def wait_log(self, text: str, timeout: float = PATIENCE) -> None:
+    def wait_log(self, text: str, timeout: float = WAIT_SECONDS) -> None:
         wait_until(lambda: not self.running or text in self.log, f"{text!r} in the worker's log", timeout)
         assert text in self.log, f"the worker exited without logging {text!r}:\n{self.log}"
 
@@ -79,10 +79,10 @@ class Worker:
             if sample.name == name and labels.items() <= sample.labels.items()
         )
 
-    def wait_exit(self, timeout: float = PATIENCE) -> int:
+    def wait_exit(self, timeout: float = WAIT_SECONDS) -> int:
         return self.process.wait(timeout)
 
-    def stop(self, timeout: float = PATIENCE) -> int:
+    def stop(self, timeout: float = WAIT_SECONDS) -> int:
         """Send SIGTERM and return the exit code."""
         self.process.terminate()
         return self.wait_exit(timeout)

@@ -9,13 +9,13 @@ from playwright.sync_api import expect, sync_playwright
 from stream_matcher.kafka.embedded import embedded_broker
 from tests.harness.programs import require
 from tests.harness.traffic import sale
-from tests.harness.waiting import PATIENCE
+from tests.harness.waiting import WAIT_SECONDS
 from tests.harness.workers import Workers
 
 MARKUP = '<img src=x onerror="document.title=1">&amp;'
 LONG_NAME = "W" * 256
 
-expect.set_options(timeout=PATIENCE * 1000)
+expect.set_options(timeout=WAIT_SECONDS * 1000)
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +30,7 @@ def page(browser):
     """Fails its test on a script error, a breach of the content policy or a request to another host."""
     with browser.new_context(viewport={"width": 1360, "height": 900}) as context:
         page, faults = context.new_page(), []
-        page.set_default_timeout(PATIENCE * 1000)
+        page.set_default_timeout(WAIT_SECONDS * 1000)
         page.on("pageerror", faults.append)
         page.on("console", lambda line: "Failed to load resource" in line.text or faults.append(line.text))
         page.on("request", lambda sent: sent.url.startswith("http://127.0.0.1:") or faults.append(sent.url))
