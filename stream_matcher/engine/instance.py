@@ -227,6 +227,7 @@ class Instance:
             refunds=cancels.refunded,
             cancelled=len(cancels),
             held=self.inventory.held,
+            stock_changes=len(self.stock_log),
         )
 
     @property

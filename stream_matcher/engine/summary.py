@@ -26,3 +26,4 @@ class Summary(msgspec.Struct, frozen=True, gc=False):
     cancelled: int = 0
     held: int = 0
     """Units of slots that are sold and not released."""
+    stock_changes: int = 0

@@ -5,6 +5,9 @@
 | `pin` | on partition 0, written at the first start: a `Pin` as JSON |
 | `checkpoint` | written by every transaction: a `Checkpoint` as JSON |
 | `NUMBER:INSTANCE` | an entry of `engine.journal`, or null once the instance is dropped |
+
+Both carry the journal's format. So a worker of an earlier release stops at a partition that a later one has
+served, before it can refuse an event that it does not know.
 """
 
 from zlib import crc32
@@ -32,7 +35,8 @@ class Checkpoint(Pin, frozen=True, kw_only=True):
     entries: int = 0
     """How many entries this partition of the journal should hold, so that a loss shows."""
     revenue: float = 0.0
-    """Of every award that this partition has ever made."""
+    """The value of every award that this partition has ever made, less `refunds`."""
+    refunds: float = 0.0
     last_input: tuple[int, int] | None = None
     """The `landmark` of the last record answered, by which the arrivals topic is known again."""
 

@@ -165,8 +165,9 @@ class PartitionAgent(faust.Agent):
         self.progress.committed(decided, processor.checkpoint)
         if decided.outbox.batches:
             self.app.metrics.committed(decided, seconds)
-        if decided.more_to_drop and self._fetcher:
-            self._fetcher.tidy_wanted = True
+        self.app.sample_warnings.log(decided.warnings)
+        if self._fetcher:
+            self._fetcher.follow(instances=len(decided.steps), tidy_again=decided.more_to_drop)
 
     def on_init_dependencies(self) -> list[faust.ServiceT]:
         """Faust would list the agent among those that last as long as the app, and never let it go."""

@@ -20,6 +20,7 @@ from stream_matcher.worker.executor import Executor
 from stream_matcher.worker.metrics import Metrics
 from stream_matcher.worker.progress import PartitionStatus
 from stream_matcher.worker.retry import retry
+from stream_matcher.worker.sample_warnings import SampleWarnings
 from stream_matcher.worker.settings import Settings
 from stream_matcher.worker.watchdog import ReadinessLog, watch_topics
 
@@ -44,6 +45,7 @@ class MatcherApp(faust.App):
         self.owned: dict[int, PartitionAgent] = {}
         self.metrics = Metrics(self.partitions, settings.instance_series)
         self.executor = Executor()
+        self.sample_warnings = SampleWarnings()
         self.membership = Membership(
             settings.connection,
             group=settings.app_id,

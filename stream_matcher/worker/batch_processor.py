@@ -15,10 +15,10 @@ import msgspec
 from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.instance import Summary
-from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
-from stream_matcher.events.columns import Columns
+from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES, FORMAT
+from stream_matcher.events.columns import Columns, Source
 from stream_matcher.events.decoding import decode
-from stream_matcher.events.plain import Event, Invalid
+from stream_matcher.events.plain import Invalid
 from stream_matcher.files.closed_store import DiskStore
 from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint, entry_key, landmark
 from stream_matcher.kafka.headers import sent_times
@@ -47,6 +47,7 @@ class Decided:
     forwarded: int = 0
     steps: list[tuple[Summary | None, Summary]] = field(default_factory=list)
     """Each changed instance before and after."""
+    warnings: list[tuple[str, str]] = field(default_factory=list)
     dropped: list[str] = field(default_factory=list)
     more_to_drop: bool = False
 
@@ -59,7 +60,7 @@ class BatchProcessor:
         store = DiskStore()
         entry_bytes = min(DEFAULT_ENTRY_BYTES, room(layout, layout.topics.journal) - _LONGEST_ENTRY_KEY)
         self.engine = Engine(store, settings.limits, entry_bytes)
-        self.register = RetentionIndex(store)
+        self.retention = RetentionIndex(store)
         self.checkpoint = Checkpoint(offset=0, **msgspec.structs.asdict(layout.pin))
         self.summaries: dict[str, Summary] = {}
         """Of the open instances."""
@@ -71,7 +72,7 @@ class BatchProcessor:
         """None if there is nothing to commit."""
         decided = Decided(Outbox(self._layout, self._partition, self._settings.copy_headers))
         self._answer(records, decided)
-        earned = self._journal(decided)
+        earned, refunded = self._journal(decided)
         if tidy:
             self._drop_closed(decided)
             self._close_idle(decided.outbox)
@@ -80,9 +81,11 @@ class BatchProcessor:
                 return None
         self.checkpoint = msgspec.structs.replace(
             self.checkpoint,
+            format=FORMAT,
             offset=next_offset,
-            entries=self.register.entries,
+            entries=self.retention.entries,
             revenue=self.checkpoint.revenue + earned,
+            refunds=self.checkpoint.refunds + refunded,
             last_input=landmark(records[-1]) if records else self.checkpoint.last_input,
         )
         decided.outbox.journal(CHECKPOINT_KEY, msgspec.json.encode(self.checkpoint))
@@ -91,7 +94,7 @@ class BatchProcessor:
     def _answer(self, records: list[Record], decided: Decided) -> None:
         events = Columns([record.value for record in records])
         if not all(name is None or self._home(name) == self._partition for name in events.instances()):
-            records, events = self._forward_strays(records, decided)
+            records, events = self._forward_strays(records, events, decided)
         answers, keys = self.engine.answer_all(events), _keys(events, records)
         if Refusal in map(type, answers):
             for at, answer in enumerate(answers):
@@ -103,52 +106,59 @@ class BatchProcessor:
         decided.keys, decided.answers = keys, answers
         decided.timestamps = sent_times(records)
 
-    def _forward_strays(self, records: list[Record], decided: Decided) -> tuple[list[Record], Columns]:
+    def _forward_strays(
+        self, records: list[Record], events: Columns, decided: Decided
+    ) -> tuple[list[Record], Columns]:
         """Returns those that are to be answered here."""
+        homes = {name.encode(): self._home(name) for name in events.instances() if name is not None}
+        unnamed = {place for place, event in events.others.items() if event.instance is None}
         staying: list[Record] = []
-        events: list[Event] = []
-        for record in records:
-            event = decode(record.value)
-            if (name := event.instance) is not None and (home := self._home(name)) != self._partition:
-                if decided.outbox.forward(record, name.encode(), home):
+        sources: list[Source] = []
+        for place, (record, key) in enumerate(zip(records, _keys(events, records), strict=True)):
+            source: Source = record.value
+            if key is not None and place not in unnamed and (home := homes[key]) != self._partition:
+                if decided.outbox.forward(record, key, home):
                     decided.forwarded += 1
                     continue
                 message = f"the record is too large to forward; send it to partition {home}"
-                event = Invalid("limit_exceeded", message, name, getattr(event, "id", None))
+                id = getattr(decode(record.value), "id", None)
+                source = Invalid("limit_exceeded", message, key.decode(), id)
             staying.append(record)
-            events.append(event)
-        return staying, Columns(events)
+            sources.append(source)
+        return staying, Columns(sources)
 
-    def _journal(self, decided: Decided) -> float:
-        """Returns the revenue that the entries add."""
-        changes, now, earned = self.engine.take_changes(), time.time(), 0.0
+    def _journal(self, decided: Decided) -> tuple[float, float]:
+        """Returns the net revenue and the refunds that the entries add."""
+        changes, now, earned, refunded = self.engine.take_changes(), time.time(), 0.0, 0.0
+        decided.warnings = changes.warnings
         for entry in changes.entries:
             decided.outbox.journal(entry_key(entry.instance, entry.number), entry.payload)
-            self.register.add(entry.instance, now)
+            self.retention.add(entry.instance, now)
         for summary in changes.summaries:
             before = self.summaries.pop(summary.instance, None)
             decided.steps.append((before, summary))
             earned += summary.revenue - (before.revenue if before else 0)
+            refunded += summary.refunds - (before.refunds if before else 0)
             if summary.phase == "closed":
-                self.register.close(summary.instance)
+                self.retention.close(summary.instance)
             else:
                 self.summaries[summary.instance] = summary
-        return earned
+        return earned, refunded
 
     def _drop_closed(self, decided: Decided) -> None:
         closed_before = time.time() - self._settings.keep_closed
-        decided.dropped = self.register.closed_before(closed_before, _MOST_DROPS_A_BATCH)
+        decided.dropped = self.retention.closed_before(closed_before, _MOST_DROPS_A_BATCH)
         decided.more_to_drop = len(decided.dropped) == _MOST_DROPS_A_BATCH
         for name in decided.dropped:
             self.engine.archive.drop(name)
-            for number in range(self.register.drop(name)):
+            for number in range(self.retention.drop(name)):
                 decided.outbox.journal(entry_key(name, number), None)
 
     def _close_idle(self, outbox: Outbox) -> None:
         """By an ordinary `close` event, so that a recording still replays to the same answers."""
         if self._settings.close_idle is not None:
-            idle = self.register.idle_since(time.time() - self._settings.close_idle)
-            self.register.touch(idle, time.time())
+            idle = self.retention.idle_since(time.time() - self._settings.close_idle)
+            self.retention.touch(idle, time.time())
             for name in idle:
                 outbox.event(name.encode(), msgspec.json.encode({"type": "close", "instance": name}))
 

@@ -17,7 +17,8 @@ from stream_matcher.kafka.log import Log
 from stream_matcher.kafka.records import Record
 from stream_matcher.worker.retry import end_tasks
 
-_MOST_RECORDS = 8000
+# Each instance in a batch has a fixed cost, so a backlog that is spread over many is taken in larger batches.
+_USUAL_RECORDS, _RECORDS_AN_INSTANCE, _MOST_RECORDS = 8000, 12, 32_000
 _MOST_BYTES = 8 * 1024 * 1024
 # Keeps the lag true while a batch is slow.
 _LONGEST_REST_SECONDS = 0.5
@@ -41,10 +42,16 @@ class Fetcher(faust.Service):
 
     def __init__(self, arrivals: Log, channel: Any, tidy_seconds: float) -> None:
         super().__init__()
-        self.arrivals = arrivals
-        self.tidy_wanted = False
+        self._arrivals = arrivals
+        self._tidy_wanted = False
         self._channel = channel
         self._tidy_seconds = tidy_seconds
+        self._enough_records = _USUAL_RECORDS
+
+    def follow(self, *, instances: int, tidy_again: bool) -> None:
+        """Shape the next batches by the last one, which addressed so many instances."""
+        self._enough_records = min(max(_USUAL_RECORDS, _RECORDS_AN_INSTANCE * instances), _MOST_RECORDS)
+        self._tidy_wanted |= tidy_again
 
     async def on_start(self) -> None:
         # What an earlier fetcher left there does not follow on from the state that was just restored.
@@ -56,7 +63,7 @@ class Fetcher(faust.Service):
     @faust.Service.task
     async def _ask_for_tidying(self) -> None:
         async for _ in self.itertimer(self._tidy_seconds):
-            self.tidy_wanted = True
+            self._tidy_wanted = True
 
     @faust.Service.task
     async def _feed(self) -> None:
@@ -66,14 +73,14 @@ class Fetcher(faust.Service):
             await self._channel.throw(error)
 
     async def _fetch_batches(self) -> None:
-        arrivals = self.arrivals
+        arrivals = self._arrivals
         batch = Batch(arrivals.position)
         batch.taken.set()
         while not self.should_stop:
             records = await arrivals.read()
             caught_up = arrivals.position >= arrivals.readable_end
             # Behind a backlog, an instance only seems idle, and retries for a closed one may still come.
-            tidy = self.tidy_wanted and caught_up
+            tidy = self._tidy_wanted and caught_up
             if arrivals.position == batch.next_offset and not tidy:
                 continue
             if batch.taken.is_set():
@@ -83,9 +90,9 @@ class Fetcher(faust.Service):
             batch.size += sum([len(record.value or b"") for record in records])
             batch.next_offset = arrivals.position
             batch.tidy |= tidy
-            self.tidy_wanted &= not tidy
+            self._tidy_wanted &= not tidy
             del records
-            if len(batch.records) >= _MOST_RECORDS or batch.size >= _MOST_BYTES:
+            if len(batch.records) >= self._enough_records or batch.size >= _MOST_BYTES:
                 await batch.taken.wait()
             elif caught_up:
                 # With no backlog, one fetch after the commit costs far less than many during it.

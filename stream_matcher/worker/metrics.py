@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import heapq
+import math
 import time
 from collections import Counter as Tally
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import accumulate
+from operator import attrgetter, neg
 from typing import get_args
 
 import numpy as np
@@ -14,12 +17,21 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from stream_matcher.engine.summary import Summary
 from stream_matcher.events.vocabulary import Code, Problem
 from stream_matcher.policies.registry import policies_for
 from stream_matcher.worker.batch_processor import Decided
 from stream_matcher.worker.progress import PartitionStatus
 
 _PREFIX = "stream_matcher_"
+_BY_POLICY = {
+    "revenue": "The value of the awards, before refunds.",
+    "refunds": "The value given back for cancellations.",
+    "cancellations": "Arrivals cancelled, whether or not they had won.",
+    "stock_changes": "Stock events applied.",
+    "slots_sold": "Units of slots, or edges, sold.",
+    "slots_released": "Units of slots, or edges, freed by cancellations.",
+}
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0, 300.0)
 
 
@@ -54,8 +66,9 @@ class Metrics(Collector):
         self._partitions = partitions
         self._instance_series = instance_series
         self._arrivals = self._counter("arrivals", "Arrivals decided.", "problem", "policy", "outcome")
-        self._revenue = self._counter("revenue", "The value of the awards.", "problem", "policy")
-        self._slots_sold = self._counter("slots_sold", "Units of slots, or edges, sold.", "problem", "policy")
+        self._by_policy = {
+            name: self._counter(name, meaning, "problem", "policy") for name, meaning in _BY_POLICY.items()
+        }
         self._errors = self._counter("errors", "Events answered with an error.", "code")
         self._events = self._counter("events", "Events answered, retries and errors included.")
         self._forwarded = self._counter("forwarded", "Records sent on to their instance's home partition.")
@@ -67,7 +80,7 @@ class Metrics(Collector):
         # A series that is there from the start lets `rate` see its first rise.
         for problem in get_args(Problem):
             for policy in policies_for(problem):
-                self._count(problem, policy, 0, 0, 0, 0)
+                self._count(problem, policy, [])
         for code in get_args(Code):
             self._errors.labels(code)
         self.registry.register(self)
@@ -79,24 +92,33 @@ class Metrics(Collector):
         self._forwarded.inc(decided.forwarded)
         for code, count in decided.errors.items():
             self._errors.labels(code).inc(count)
-        gains: dict[tuple[str, str], list[float]] = {}
-        for before, after in decided.steps:
-            gain = gains.setdefault((after.problem, after.policy), [0, 0, 0, 0])
-            gain[0] += after.arrivals - (before.arrivals if before else 0)
-            gain[1] += after.accepted - (before.accepted if before else 0)
-            gain[2] += after.revenue - (before.revenue if before else 0)
-            gain[3] += after.slots_sold - (before.slots_sold if before else 0)
-        for (problem, policy), gain in gains.items():
-            self._count(problem, policy, *gain)
+        steps = defaultdict(list)
+        for step in decided.steps:
+            steps[step[1].problem, step[1].policy].append(step)
+        for (problem, policy), its in steps.items():
+            self._count(problem, policy, its)
         self._latencies.observe(decided.timestamps)
 
-    def _count(
-        self, problem: str, policy: str, arrivals: float, accepted: float, revenue: float, sold: float
-    ) -> None:
+    def _count(self, problem: str, policy: str, steps: list[tuple[Summary | None, Summary]]) -> None:
+        now, before = [after for _, after in steps], [before for before, _ in steps if before]
+
+        def gain(field: str) -> float:
+            # One exact sum: the difference of two large ones would lose a small gain.
+            read = attrgetter(field)
+            return math.fsum([*map(read, now), *map(neg, map(read, before))])
+
+        accepted, sold = gain("accepted"), gain("slots_sold")
         self._arrivals.labels(problem, policy, "accepted").inc(accepted)
-        self._arrivals.labels(problem, policy, "rejected").inc(arrivals - accepted)
-        self._revenue.labels(problem, policy).inc(revenue)
-        self._slots_sold.labels(problem, policy).inc(sold)
+        self._arrivals.labels(problem, policy, "rejected").inc(gain("arrivals") - accepted)
+        for name, value in (
+            ("revenue", gain("awarded")),
+            ("refunds", gain("refunds")),
+            ("cancellations", gain("cancelled")),
+            ("stock_changes", gain("stock_changes")),
+            ("slots_sold", sold),
+            ("slots_released", sold - gain("held")),
+        ):
+            self._by_policy[name].labels(problem, policy).inc(max(0.0, value))
 
     def collect(self) -> Iterator[Metric]:
         partitions = self._partitions()
@@ -127,9 +149,15 @@ class Metrics(Collector):
         )
         yield _gauge(
             "booked_revenue",
-            "The value of every award that a partition has made. It survives restarts and handovers.",
+            "All that a partition has awarded, less refunds. It survives restarts and handovers.",
             "partition",
             {each.number: snapshot.checkpoint.revenue for each, snapshot in served},
+        )
+        yield _gauge(
+            "booked_refunds",
+            "All that a partition has refunded. It survives restarts and handovers.",
+            "partition",
+            {each.number: snapshot.checkpoint.refunds for each, snapshot in served},
         )
         summaries = [summary for _, snapshot in served for summary in snapshot.open.values()]
         phases = Tally(summary.phase for summary in summaries)
@@ -142,7 +170,7 @@ class Metrics(Collector):
         richest = heapq.nlargest(self._instance_series, summaries, key=lambda summary: summary.revenue)
         yield _gauge(
             "instance_revenue",
-            "The revenue of the open instances that have the most, up to --instance-series of them.",
+            "The net revenue of the open instances that have the most, up to --instance-series of them.",
             "instance_name",
             {summary.instance: summary.revenue for summary in richest},
         )

@@ -67,28 +67,28 @@ class JournalReading:
         self._restoration = Restoration(processor.engine)
 
     def add(self, records: list[Record]) -> None:
-        register, last_checkpoint = self._processor.register, None
+        retention, last_checkpoint = self._processor.retention, None
         for record in records:
             if record.key == CHECKPOINT_KEY:
                 last_checkpoint = record
             elif record.key != PIN_KEY:
                 instance, number = read_entry_key(record.key)
                 if record.value is None or number == 0:
-                    register.drop(instance)
+                    retention.drop(instance)
                 if record.value is None:
                     self._restoration.drop(instance)
                     continue
-                register.add(instance, record.timestamp / 1000)
+                retention.add(instance, record.timestamp / 1000)
                 if self._restoration.add(Entry(instance, number, record.value)):
-                    register.close(instance)
+                    retention.close(instance)
         if last_checkpoint is not None:
             self.checkpoint = read_checkpoint(last_checkpoint.value)
 
     def finish(self) -> BatchProcessor:
         processor = self._processor
         checkpoint = self.checkpoint or processor.checkpoint
-        if checkpoint.entries != processor.register.entries:
-            raise JournalError(f"it holds {processor.register.entries} of its {checkpoint.entries} entries")
+        if checkpoint.entries != processor.retention.entries:
+            raise JournalError(f"it holds {processor.retention.entries} of its {checkpoint.entries} entries")
         if checkpoint.partitions != processor.checkpoint.partitions:
             raise JournalError(f"it was written for {checkpoint.partitions} partitions, unlike partition 0")
         self._restoration.finish()

@@ -24,6 +24,8 @@ from stream_matcher.kafka.topics import Topics
 from stream_matcher.policies.registry import policies_for
 from stream_matcher.worker.batch_processor import BatchProcessor
 from stream_matcher.worker.restore import JournalReading
+from tests.harness import traffic
+from tests.harness.checker import revenue
 from tests.streams import answers, random_stream
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -32,7 +34,7 @@ TOPICS = Topics.of("app")
 SOLVED = ("adaptive", "bundles reoptimize")
 
 
-def new_book():
+def new_processor():
     layout = Layout(
         TOPICS, Pin(partitions=1, decision_partitions=1), 1, dict.fromkeys(vars(TOPICS).values(), 4096)
     )
@@ -44,7 +46,7 @@ def record(key, value):
 
 
 def write_fixture():
-    """Each policy, stopped while sampling, while selling and after its close."""
+    """Each policy, on a fixed and on a changing market, stopped early, late and after its close."""
     before, after = [], []
     for problem in get_args(Problem):
         for policy in policies_for(problem):
@@ -52,7 +54,13 @@ def write_fixture():
                 events = random_stream(problem, policy, seed, 40, f"{problem} {policy} {seed}")
                 before += events[:cut]
                 after += events[cut:]
-    processor, journal, given = new_book(), [], []
+            for share in (0.15, 0.75, 1):
+                name = f"{problem} {policy} changing {share}"
+                events = traffic.sale(name, 60, problem=problem, policy=policy, changing=True)
+                first, rest = traffic.split(events, share)
+                before += first
+                after += rest
+    processor, journal, given = new_processor(), [], []
     for start in range(0, len(before), 9):
         records = [record(None, json.dumps(event).encode()) for event in before[start : start + 9]]
         decided = processor.decide(records, start + len(records), tidy=False)
@@ -71,7 +79,7 @@ def write_fixture():
 def test_a_released_journal_is_restored_whole(version):
     with gzip.open(FIXTURES / f"journal-{version}.jsonl.gz") as file:
         lines = [json.loads(line) for line in file]
-    reading = JournalReading(new_book())
+    reading = JournalReading(new_processor())
     reading.add(
         [record(each["key"].encode(), base64.b64decode(each["value"])) for each in lines if "key" in each]
     )
@@ -79,8 +87,12 @@ def test_a_released_journal_is_restored_whole(version):
 
     answered = [each for each in lines if "answered" in each]
     assert processor.checkpoint.offset == len(answered) > 1000
+    # An error is not stored, and the same event may succeed later.
+    answered = [each for each in answered if each["answer"]["type"] != "error"]
     repeated = answers([each["answered"] for each in answered], processor.engine)
     assert repeated == [each["answer"] | {"duplicate": True} for each in answered]
+    booked = revenue([each["answer"] for each in answered])
+    assert processor.checkpoint.revenue == pytest.approx(booked)
 
     for each in (each for each in lines if "later" in each):
         (answer,) = answers([each["later"]], processor.engine)
