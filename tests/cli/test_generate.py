@@ -1,4 +1,5 @@
 import gzip
+from datetime import datetime
 
 import pytest
 
@@ -37,9 +38,36 @@ def test_the_seed_fixes_the_stream(tmp_path):
         (["--problem", "forest", "--slots", 1], "at least 2"),
         (["--policy", "oriented-secretary"], "matching has no policy"),
         (["--window", "nan"], "window"),
+        (["--scenario", "hotel", "--problem", "forest"], "has its own"),
+        (["--scenario", "rolling", "--capacity", 10**12], "year 9999"),
     ],
 )
 def test_flags_that_do_not_go_together_are_refused(flags, cause):
     result = run("generate", *flags, exit_code=2)
     assert cause in result.stderr
     assert not result.stdout
+
+
+@pytest.mark.parametrize("flags", [[], ["--window", 60, "--whole-ids", "--instances", 2], ["--slots", 1]])
+@pytest.mark.parametrize(
+    ("scenario", "kinds"), [("hotel", {"cancelled"}), ("budgets", set()), ("rolling", {"stocked"})]
+)
+def test_each_scenario_replays_without_an_error_and_runs_short_of_stock(scenario, kinds, flags):
+    sizes = ["--arrivals", 200, "--slots", 10, "--policy", "greedy"]
+    stream = run("generate", "--scenario", scenario, *sizes, *flags).stdout_bytes
+    answers = parsed(run("replay", "-", stdin=stream).stdout)
+    assert {answer["type"] for answer in answers} == {"opened", "decision", "closed", *kinds}
+    assert {answer.get("reason") for answer in answers} == {None, "accepted", "slot_taken"}
+    ids = {type(event["id"]) for event in parsed(stream) if "id" in event}
+    assert ids == {int if "--whole-ids" in flags else str}
+
+
+def test_a_hotel_has_stays_rooms_and_cancels_in_the_order_of_time():
+    flags = ["--scenario", "hotel", "--max-bundle", 5, "--max-quantity", 2, "--cancel-share", 0.4]
+    _, *events, _ = parsed(run("generate", *flags).stdout)
+    bids = [bid for event in events for bid in event.get("bids", [])]
+    assert {len(bid["slots"]) for bid in bids} == {1, 2, 3, 4, 5}
+    assert {bid.get("quantity") for bid in bids} == {None, 2}
+    assert 350 < len(events) - len(bids) < 450
+    times = [datetime.fromisoformat(event["time"]) for event in events]
+    assert times == sorted(times)
