@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, chain, compress, islice
+from itertools import accumulate, chain, compress
 from operator import lt
 from struct import pack
 from typing import Any, TypeVar
@@ -65,6 +65,8 @@ class Offer(msgspec.Struct, gc=False):
 
     def best_first(self) -> list[int]:
         values = self.values
+        if len(values) == 1:
+            return [0]
         distinct = len(set(values)) == len(values)
         return sorted(range(len(values)), key=values.__getitem__ if distinct else self.weight, reverse=True)
 
@@ -129,8 +131,9 @@ class Batch(msgspec.Struct, gc=False):
         if not self.sizes:
             return [*zip(self.slots[first:end])]
         if self._bundles is None:
-            slots = iter(self.slots)
-            self._bundles = [tuple(islice(slots, size)) for size in self.sizes]
+            slots, end_of_bundle, self._bundles = tuple(self.slots), 0, []
+            for size in self.sizes:
+                self._bundles.append(slots[end_of_bundle : (end_of_bundle := end_of_bundle + size)])
         return self._bundles[first:end]
 
     def offer(self, row: int) -> Offer:
@@ -142,7 +145,7 @@ class Batch(msgspec.Struct, gc=False):
             offer.items = self.items[first:end]
         if first < len(self.quantities) and self.quantities[first] is not None:
             offer.quantities = self.quantities[first:end]
-        if self.times:
+        if self.progress:
             offer.progress, offer.time = self.progress[row], self.times[row]
         return offer
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 
@@ -15,10 +15,10 @@ class StateStore:
 
     >>> state = StateStore()
     >>> state.column("sold", "I").append(3)
-    >>> list(state.changes())
+    >>> state.changes()
     [('sold', 0, array('I', [3]))]
     >>> state.column("sold", "I").append(5)
-    >>> list(state.changes())
+    >>> state.changes()
     [('sold', 1, array('I', [5]))]
     """
 
@@ -56,14 +56,15 @@ class StateStore:
         if self._reported.pop(name, 0):
             self._cleared[name] = None
 
-    def changes(self) -> Iterator[tuple[str, int, array[Any]]]:
+    def changes(self) -> list[tuple[str, int, array[Any]]]:
         """What is new since the last call: (name, start, values) means `column[start:] = values`."""
-        for name in self._cleared:
-            if name not in self:
-                yield name, 0, array("B")
-        self._cleared.clear()
+        changes: list[tuple[str, int, array[Any]]] = []
+        if self._cleared:
+            changes += [(name, 0, array("B")) for name in self._cleared if name not in self]
+            self._cleared.clear()
+        reported = self._reported
         for name, column in self.columns.items():
-            start = self._reported.get(name, 0)
-            if len(column) > start:
-                self._reported[name] = len(column)
-                yield name, start, column[start:]
+            if column and len(column) > (start := reported.get(name, 0)):
+                reported[name] = len(column)
+                changes.append((name, start, column[start:]))
+        return changes

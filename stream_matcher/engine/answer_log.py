@@ -8,6 +8,7 @@ from __future__ import annotations
 from array import array
 from collections.abc import Container, Iterable
 from itertools import repeat
+from struct import pack
 from typing import get_args
 
 import numpy as np
@@ -28,7 +29,7 @@ class AnswerLog:
     def __init__(self, state: StateStore, seed: int) -> None:
         self.keys: array[int] = state.column("_answer.keys", "Q")
         """The first half of each hash, which also breaks ties."""
-        self._checks = state.column("_answer.checks", "Q")
+        self._checks: array[int] = state.column("_answer.checks", "Q")
         self.fingerprints: array[int] = state.column("_answer.bids", "Q")
         self._reasons: array[int] = state.column("_answer.reasons", "B")
         self._seed = seed
@@ -68,15 +69,20 @@ class AnswerLog:
 
         Returns the other rows: each with the seq that its id has already, or `REFUSED`, or `NO_ROOM`.
         """
-        keys, checks, count = self.keys, self._checks, len(self.keys)
-        if 2 * (count + len(ids)) > len(self._table):
-            self._index(count + len(ids))
-        table, mask, others = self._table, self._mask, {}
-        halves = (map(xxh3_64_intdigest, ids, repeat(seed)) for seed in (self._seed, self._seed ^ 1))
-        for row, key, check in zip(range(len(ids)), *halves, strict=False):
+        keys, before = self.keys, len(self.keys)
+        if 2 * (before + len(ids)) > len(self._table):
+            self._index(before + len(ids))
+        table, mask, count, others = self._table, self._mask, before, {}
+        new_keys: list[int] = []
+        new_ids: list[bytes] = []
+        for row, key in enumerate(map(xxh3_64_intdigest, ids, repeat(self._seed))):
             cell = key & mask
             while seq := table[cell]:
-                if keys[seq - 1] == key and checks[seq - 1] == check:
+                if seq > before:
+                    same = new_ids[seq - before - 1] == ids[row]
+                else:
+                    same = keys[seq - 1] == key and self._is(seq, ids[row])
+                if same:
                     others[row] = seq
                     break
                 cell = (cell + 1) & mask
@@ -85,13 +91,23 @@ class AnswerLog:
                     others[row] = NO_ROOM if count >= most else REFUSED
                     continue
                 table[cell] = count = count + 1
-                keys.append(key)
-                checks.append(check)
+                new_keys.append(key)
+                new_ids.append(ids[row])
+        layout = f"{len(new_keys)}Q"
+        keys.frombytes(pack(layout, *new_keys))
+        self._checks.frombytes(pack(layout, *map(xxh3_64_intdigest, new_ids, repeat(self._seed ^ 1))))
         return others
+
+    def _is(self, seq: int, id: bytes) -> bool:
+        return self._checks[seq - 1] == xxh3_64_intdigest(id, self._seed ^ 1)
 
     def find(self, id: bytes) -> int:
         """The seq of the arrival with this id, or 0."""
-        return max(0, self.enter([id], (), most=0)[0])
+        key = xxh3_64_intdigest(id, self._seed)
+        cell = key & self._mask
+        while (seq := self._table[cell]) and not (self.keys[seq - 1] == key and self._is(seq, id)):
+            cell = (cell + 1) & self._mask
+        return seq
 
     def record(self, fingerprints: array[int], reasons: list[Reason]) -> None:
         """For the entered ids in order. Those left without a reason are withdrawn."""

@@ -44,18 +44,18 @@ class Catalogue(Mapping[str, int]):
         )
         if len(slots) > end - first:
             batch.sizes = arrivals.sizes[first:end].tolist()
-        details = [*map(arrivals.details.get, arrivals.places[start:stop])]
+        details = [*map(arrivals.details.get, arrivals.places[start:stop])] if arrivals.details else []
         faults: dict[int, EventError] = {}
         # No rule can refuse a bare bid for one known slot.
         if batch.sizes or not known or self._problem == "forest" or any(details):
             if not known:
                 self._number_by_name(arrivals, rows, slots)
-            for row, its in enumerate(details):
+            for row in range(stop - start):
                 try:
                     self._check_bundles(
                         batch.bundles(batch.starts[row], batch.starts[row + 1]), arrivals, start + row
                     )
-                    if its:
+                    if details and (its := details[row]):
                         self._check_details(its)
                         batch.describe(row, *its)
                 except EventError as error:

@@ -34,9 +34,10 @@ class Clock:
         before, shares, moments = self.time, [], []
         for time in times:
             progress = (time - self._start) / self._length
-            if progress <= 1:
-                self.progress = progress = max(progress, self.progress)
-                self.time = time = max(time, self.time)
+            if time <= self.time:
+                progress, time = self.progress, self.time
+            elif progress <= 1:
+                self.progress, self.time = progress, time
             shares.append(progress)
             moments.append(time)
         if self.time != before:

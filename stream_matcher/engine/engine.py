@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 from stream_matcher.engine import journal, market_changes
 from stream_matcher.engine.answers import Refusal, with_meta
 from stream_matcher.engine.archive import Archive, ClosedStore
+from stream_matcher.engine.arrivals import arrive, refuse
 from stream_matcher.engine.instance import Instance, Summary
 from stream_matcher.engine.journal import Entry
 from stream_matcher.engine.terms import Terms
@@ -55,7 +58,7 @@ class Engine:
         How events are cut into calls changes no answer.
         """
         answers, waiting = [b""] * events.count, dict(events.rows)
-        for place, event in events.others.items():
+        for place, event in _by_instance(events.others) if events.others else ():
             if (name := event.instance) is not None and (rows := waiting.get(name)):
                 later = bisect_left(events.arrivals.places, place, rows.start, rows.stop)
                 self._arrive(name, events, range(rows.start, later), answers)
@@ -71,12 +74,13 @@ class Engine:
     def _arrive(self, name: str, events: Columns, rows: range, answers: list[bytes]) -> None:
         if not rows:
             return
+        given: Sequence[bytes]
         try:
-            given = self._addressed(name).arrive(events.arrivals, rows, self._limits.arrivals_per_instance)
+            instance = self._addressed(name)
         except EventError as error:
-            given = [
-                Refusal.of(name, events.arrivals.ids[row].decode(), error.code, error.message) for row in rows
-            ]
+            given = [refuse(name, events.arrivals.ids[row], error) for row in rows]
+        else:
+            given = arrive(instance, events.arrivals, rows, self._limits.arrivals_per_instance)
         for place, answer in zip(events.arrivals.places[rows.start : rows.stop], given, strict=True):
             answers[place] = answer
 
@@ -152,3 +156,13 @@ class Engine:
             for payload in journal.encode(instance.state.changes(), self._entry_bytes):
                 self._changes.entries.append(Entry(name, self._next_entry[name], payload))
                 self._next_entry[name] += 1
+
+
+def _by_instance(others: dict[int, Event]) -> Iterator[tuple[int, Event]]:
+    """Taking an instance at a time keeps it in the processor's cache.
+
+    An `open` or a `close` keeps its place among all, since the limit on open instances counts them.
+    """
+    for is_fixed, group in groupby(others.items(), lambda each: type(each[1]) in (PlainOpen, PlainClose)):
+        events = [*group]
+        yield from events if is_fixed else sorted(events, key=lambda each: each[1].instance or "")

@@ -1,6 +1,6 @@
 """One instance's life, from `open` to `close`. Its phases are in `phase`.
 
-Three rules hold in every phase:
+`arrivals` and `market_changes` answer the events in between. Three rules hold in every phase:
 
 1. An event that was answered gets that answer again, marked as a duplicate.
 2. An error changes nothing, but for the one that stops a failed policy.
@@ -13,16 +13,14 @@ import logging
 import math
 from collections.abc import Callable
 from itertools import chain
-from operator import neg, sub
+from operator import neg
 from typing import Any
 
 import msgspec
 
-from stream_matcher.core.batch import Batch
 from stream_matcher.core.state import StateStore
 from stream_matcher.engine import answers, market_changes, phase
-from stream_matcher.engine.answer_log import NO_ROOM, REFUSED, AnswerLog
-from stream_matcher.engine.answers import Refusal
+from stream_matcher.engine.answer_log import AnswerLog
 from stream_matcher.engine.award_log import AwardLog
 from stream_matcher.engine.cancel_log import CancelLog
 from stream_matcher.engine.catalogue import Catalogue
@@ -31,7 +29,6 @@ from stream_matcher.engine.seller import Seller
 from stream_matcher.engine.stock_log import StockLog
 from stream_matcher.engine.summary import Summary
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.columns import Arrivals
 from stream_matcher.events.vocabulary import EventError
 from stream_matcher.policies.base import Policy
 
@@ -43,8 +40,6 @@ CLOSED = "_closed"
 """A column of one byte: the last thing that an instance writes."""
 _QUANTITIES = "_quantities"
 """A column of one byte, once a bid has asked for several units."""
-# A policy is asked whether it can take an arrival that has more bids than this.
-_MANY_BIDS = 64
 
 
 class Instance:
@@ -62,7 +57,7 @@ class Instance:
         self.stock_log = StockLog(state)
         self.seller: Seller | None = None
         """There is one while the phase is on sale."""
-        self._template = answers.decision_template(name)
+        self.decision_template = answers.decision_template(name)
 
     @classmethod
     def open(
@@ -74,7 +69,7 @@ class Instance:
         except (EventError, MemoryError):
             raise
         except Exception as error:
-            raise instance._stop(error) from error
+            raise instance.stop(error) from error
         opened = answers.opened(name, terms.problem, terms.policy, seller.competitive_ratio)
         instance.state.replace("_terms", "B", msgspec.json.encode(terms))
         instance.state.replace("_opened", "B", opened)
@@ -110,94 +105,6 @@ class Instance:
         if field := terms.first_difference(Terms.stored(self.state.columns["_terms"].tobytes())):
             raise EventError("instance_conflict", f"{field}: differs from the first open of this instance")
         return answers.duplicate(self.opened)
-
-    def arrive(self, arrivals: Arrivals, rows: range, most_arrivals: int) -> list[bytes]:
-        """Answer some rows in their order: admit the new arrivals, sell to them, then answer the others."""
-        batch, faults = self._read(arrivals, rows)
-        ids = arrivals.ids[rows.start : rows.stop]
-        others = self.answer_log.enter(ids, faults, most_arrivals if self.phase in phase.ON_SALE else 0)
-        if not others:
-            given = self._sell(batch, arrivals, rows)
-        else:
-            no_room, sold = self._no_room(), []
-            if new := [row for at, row in enumerate(rows) if at not in others]:
-                admitted, all_rows = arrivals.take(new), range(len(new))
-                sold = self._sell(self._read(admitted, all_rows)[0], admitted, all_rows)
-            end = new[len(sold) - 1] + 1 if sold and type(sold[-1]) is Refusal else rows.stop
-            decisions, given = iter(sold), []
-            for at, row in enumerate(range(rows.start, end)):
-                if (seq := others.get(at)) is None:
-                    given.append(next(decisions))
-                elif seq in (REFUSED, NO_ROOM):
-                    given.append(self._refuse(ids[at], faults[at] if seq == REFUSED else no_room))
-                else:
-                    given.append(self._arrive_again(arrivals, row, seq))
-        if len(given) < len(rows):  # The policy failed, so the rest meet another phase.
-            given += self.arrive(arrivals, rows[len(given) :], most_arrivals)
-        return given
-
-    def _read(self, arrivals: Arrivals, rows: range) -> tuple[Batch, dict[int, EventError]]:
-        """The rows as a batch, and by its row what is wrong with them. It changes nothing."""
-        batch, faults = self.catalogue.read(arrivals, rows)
-        if self.terms.window is not None or self.inventory.can_expire:
-            for at, time in enumerate(map(arrivals.times.get, arrivals.places[rows.start : rows.stop])):
-                try:
-                    batch.times.append(self.clock.seconds(time))
-                except EventError as error:
-                    faults.setdefault(at, error.with_traceback(None))
-        starts = batch.starts
-        if self.seller and starts[-1] > _MANY_BIDS and max(map(sub, starts[1:], starts)) > _MANY_BIDS:
-            for at, row in enumerate(rows):
-                try:
-                    if starts[at + 1] - starts[at] > _MANY_BIDS and at not in faults:
-                        self.seller.policy.check(self.catalogue.offer(arrivals.bids(row), 0, 0))
-                except EventError as error:
-                    faults[at] = error.with_traceback(None)
-        return batch, faults
-
-    def _refuse(self, id: bytes, error: EventError) -> Refusal:
-        return Refusal.of(self.name, id.decode(), error.code, error.message)
-
-    def _no_room(self) -> EventError:
-        if self.phase not in phase.ON_SALE:
-            return phase.refusal(self.phase)
-        message = f"instance: already holds {len(self.answer_log.keys)} arrivals, the limit"
-        return EventError("limit_exceeded", message)
-
-    def _sell(self, batch: Batch, arrivals: Arrivals, rows: range) -> list[bytes]:
-        """The answers to admitted arrivals. If the policy fails, they end with the error of that arrival."""
-        log, seller, ids = self.answer_log, self.seller, arrivals.ids[rows.start : rows.stop]
-        assert seller is not None
-        batch.seqs, batch.keys = [*range(len(log) + 1, len(log.keys) + 1)], log.keys[len(log) :].tolist()
-        if batch.times:
-            batch.progress, batch.times = self.clock.observe(batch.times)
-        if batch.quantities and _QUANTITIES not in self.state:
-            self.state.replace(_QUANTITIES, "B", (1,))
-        decisions = seller.sell_all(batch)
-        log.record(arrivals.fingerprints[rows.start : rows.stop], decisions.reasons)
-        endings = answers.rejections(decisions.reasons)
-        for row, positions in decisions.won.items():
-            bids, bundles = arrivals.bids(rows[row]), batch.bundles(batch.starts[row], batch.starts[row + 1])
-            for position in positions:
-                self.award_log.add(batch.seqs[row], position, bids[position], bundles[position])
-            endings[row] = answers.acceptance(bids, positions)
-        given = answers.decisions(self._template, ids, batch.seqs, endings)
-        if decisions.failure:
-            given.append(self._refuse(ids[len(given)], self._stop(decisions.failure)))
-        else:
-            self._follow_policy(seller)
-        return given
-
-    def _arrive_again(self, arrivals: Arrivals, row: int, seq: int) -> bytes:
-        id, reason = arrivals.ids[row], self.answer_log.reason(seq, arrivals.fingerprints[row])
-        if reason is None:
-            return self._refuse(
-                id, EventError("id_conflict", f"id: arrival {seq} had this id, with other bids")
-            )
-        endings = answers.rejections([reason])
-        if reason == "accepted":
-            endings = [answers.acceptance(arrivals.bids(row), self.award_log.positions(seq))]
-        return answers.duplicate(*answers.decisions(self._template, [id], [seq], endings))
 
     def close(self) -> bytes:
         if self.phase == "closed":
@@ -251,30 +158,35 @@ class Instance:
             "with a forecast from past sales"
         )
 
+    def note_quantities(self) -> None:
+        if _QUANTITIES not in self.state:
+            self.state.replace(_QUANTITIES, "B", (1,))
+
     def tell_policy(self, tell: Callable[[Policy[Any]], None]) -> None:
         """Of a change that has been made. The change stands even if the policy fails on it."""
         try:
             if self.seller is not None:
                 tell(self.seller.policy)
-                self._follow_policy(self.seller)
+                self.follow_policy()
         except MemoryError:
             raise
         except Exception as error:
-            self._stop(error)
+            self.stop(error)
 
     def _move(self, trigger: phase.Trigger) -> None:
         self.phase = phase.TRANSITIONS[self.phase, trigger]
 
     def _start_policy(self, terms: Terms, seller: Seller | None = None) -> Seller:
         self.seller = seller or Seller(terms, self.state, self.inventory, names=self.catalogue.names)
-        self._follow_policy(self.seller)
+        self.follow_policy()
         return self.seller
 
-    def _follow_policy(self, seller: Seller) -> None:
-        if self.phase == "sampling" and not seller.policy.sampling:
+    def follow_policy(self) -> None:
+        if self.phase == "sampling" and self.seller and not self.seller.policy.sampling:
             self._move("sample ends")
 
-    def _stop(self, error: Exception) -> EventError:
+    def stop(self, error: Exception) -> EventError:
+        """For good, because its policy raised this. Returns the error to answer with."""
         logger.error("Instance %r is stopped: its policy failed", self.name, exc_info=error)
         self._move("policy fails")
         self._drop_policy()

@@ -21,6 +21,8 @@ READABLE_FORMATS = (1, 2)
 DEFAULT_ENTRY_BYTES = 256 * 1024
 # More than the framing of one change: a column's name, type code, start and length.
 _CHANGE_BYTES = 80
+_PREFIX = bytes([FORMAT])
+_LITTLE_ENDIAN = sys.byteorder == "little"
 
 _Change = tuple[str, Literal["B", "H", "I", "Q", "b", "h", "i", "q", "f", "d"], int, bytes]
 _encode = msgspec.msgpack.Encoder().encode
@@ -39,19 +41,22 @@ class Entry(NamedTuple):
 
 def encode(changes: Iterable[tuple[str, int, array[Any]]], most_bytes: int) -> Iterator[bytes]:
     """As few payloads as hold the changes, none over `most_bytes`."""
-    batch: list[tuple[str, str, int, bytes]] = []
+    batch: list[tuple[str, str, int, bytes | memoryview]] = []
+    data: bytes | memoryview
     room = most_bytes
     for name, start, values in changes:
-        step = (most_bytes - _CHANGE_BYTES) // values.itemsize
-        for skipped in range(0, len(values) or 1, step):
-            data = _little_endian(values[skipped : skipped + step]).tobytes()
-            if len(data) + _CHANGE_BYTES > room:
-                yield bytes([FORMAT]) + _encode(batch)
-                batch, room = [], most_bytes
-            batch.append((name, values.typecode, start + skipped, data))
-            room -= len(data) + _CHANGE_BYTES
+        data, typecode = (values if _LITTLE_ENDIAN else _swapped(values[:])).tobytes(), values.typecode
+        # A change is cut only where it would not fit an entry of its own.
+        while (room := room - len(data) - _CHANGE_BYTES) < 0:
+            if not batch:
+                count = (most_bytes - _CHANGE_BYTES) // values.itemsize
+                batch.append((name, typecode, start, data[: count * values.itemsize]))
+                start, data = start + count, memoryview(data)[count * values.itemsize :]
+            yield _PREFIX + _encode(batch)
+            batch, room = [], most_bytes
+        batch.append((name, typecode, start, data))
     if batch:
-        yield bytes([FORMAT]) + _encode(batch)
+        yield _PREFIX + _encode(batch)
 
 
 def apply(payload: bytes, columns: dict[str, array[Any]]) -> None:
@@ -62,7 +67,7 @@ def apply(payload: bytes, columns: dict[str, array[Any]]) -> None:
         )
     try:
         for name, typecode, start, data in _decode(payload[1:]):
-            values = _little_endian(array(typecode, data))
+            values = array(typecode, data) if _LITTLE_ENDIAN else _swapped(array(typecode, data))
             if start == 0 and not values:
                 columns.pop(name, None)
             elif start == 0:
@@ -75,7 +80,6 @@ def apply(payload: bytes, columns: dict[str, array[Any]]) -> None:
         raise JournalError(f"an entry is damaged: {error}") from None
 
 
-def _little_endian(values: array[Any]) -> array[Any]:
-    if sys.byteorder == "big":
-        values.byteswap()
+def _swapped(values: array[Any]) -> array[Any]:
+    values.byteswap()
     return values

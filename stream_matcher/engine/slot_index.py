@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 UNKNOWN = -1
-# From so many names at once, a search in sorted hashes beats the dict, which is spread over more memory.
-_FEWEST_SEARCHED = 200
+# From so many names at once, NumPy finds most of them in a table, several times sooner than the dict does.
+# The table is built once it has been earned, and again only when the slots have grown by an eighth.
+_FEWEST_IN_BULK = 200
+_CELLS_A_SLOT = 8
 
 
 class SlotIndex:
@@ -22,11 +24,12 @@ class SlotIndex:
         self._numbers: dict[int | str, int] = dict(
             zip(map(hash, self.names), range(len(self.names)), strict=True)
         )
-        self._sorted: tuple[Any, Any] | None = None
+        self._cache: tuple[Any, Any] | None = None
         self._looked_up = 0
         if len(self._numbers) < len(self.names):
             self._numbers.clear()
-            for name in [self.names.pop() for _ in range(len(self.names))][::-1]:
+            listed, self.names = self.names, []
+            for name in listed:
                 self.add(name)
 
     def number(self, name: str) -> int:
@@ -36,10 +39,11 @@ class SlotIndex:
     def add(self, name: str) -> int:
         """Its number, whether it is new or not."""
         if (slot := self.number(name)) == UNKNOWN:
-            slot, self._sorted, self._looked_up = len(self.names), None, 0
+            slot = len(self.names)
             self.names.append(name)
             if (other := self._numbers.setdefault(hash(name), slot)) != slot:
                 self._numbers |= {hash(name): UNKNOWN, name: slot}
+                self._cache = None
                 if other != UNKNOWN:
                     self._numbers[self.names[other]] = other
         return slot
@@ -47,18 +51,22 @@ class SlotIndex:
     def numbers(self, hashes: array[int]) -> tuple[array[int], bool]:
         """Each one's number or `UNKNOWN`, and whether all are known."""
         self._looked_up += len(hashes)
-        # Sorting waits until it has been earned, so adding a slot never costs as much as all the others.
-        if len(hashes) < _FEWEST_SEARCHED or self._looked_up < len(self.names):
+        if len(hashes) < _FEWEST_IN_BULK or self._looked_up < len(self.names):
             listed = [*map(self._numbers.get, hashes, repeat(UNKNOWN))]
             return array("q", listed), UNKNOWN not in listed
-        known, slots = self._sorted = self._sorted or self._sort()
-        places = known.searchsorted(wanted := np.asarray(hashes))
-        found = np.where(known[places] == wanted, slots[places], UNKNOWN)
-        return array("q", found.tobytes()), bool(found.min() != UNKNOWN)
+        if self._cache is None or 8 * len(self.names) > 9 * len(self._cache[1]):
+            self._cache = self._build_cache()
+        (cells, known), wanted = self._cache, np.asarray(hashes)
+        found = cells[wanted & (len(cells) - 1)].astype(np.int64)
+        (missed,) = (known[found] != wanted).nonzero()
+        found[missed] = listed = [*map(self._numbers.get, wanted[missed].tolist(), repeat(UNKNOWN))]
+        return array("q", found.tobytes()), UNKNOWN not in listed
 
-    def _sort(self) -> tuple[Any, Any]:
-        """A last entry keeps every search within bounds."""
-        hashes = [*map(hash, self.names)]
-        known = np.array([*hashes, np.iinfo(np.int64).max])
-        order = known.argsort(kind="stable")
-        return known[order], np.array([*map(self._numbers.__getitem__, hashes), UNKNOWN])[order]
+    def _build_cache(self) -> tuple[Any, Any]:
+        """By a hash's last bits, a slot that it may be. And by slot, its hash, or 0 if another has it too."""
+        known = np.array(
+            [each if self._numbers[each] != UNKNOWN else 0 for each in map(hash, self.names)] or [0]
+        )
+        cells = np.zeros(_CELLS_A_SLOT << len(known).bit_length(), np.min_scalar_type(len(known)))
+        cells[known & (len(cells) - 1)] = np.arange(len(known))
+        return cells, known

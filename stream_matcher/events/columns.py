@@ -36,14 +36,13 @@ class Details(NamedTuple):
 
     @classmethod
     def of(cls, bids: list[PlainBid]) -> Details | None:
-        items = None
-        if len(bids) > 1:
-            numbers: dict[str | None, int] = {}
-            items = [numbers.setdefault(bid.item, len(numbers)) for bid in bids]
-            items = items if len(numbers) > 1 else None
-        quantities = [bid.quantity or 1 for bid in bids]
-        many = sum(quantities) > len(bids)
-        return cls(items, quantities if many else None) if items or many else None
+        numbers: dict[str | None, int] = {}
+        items, quantities = [], []
+        for bid in bids:
+            items.append(numbers.setdefault(bid.item, len(numbers)))
+            quantities.append(bid.quantity or 1)
+        grouped, many = len(numbers) > 1, sum(quantities) > len(bids)
+        return cls(items if grouped else None, quantities if many else None) if grouped or many else None
 
 
 class Arrivals:
@@ -51,6 +50,7 @@ class Arrivals:
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self._sources = sources
+        self._kept: dict[int, list[PlainBid]] = {}
         self.places: list[int] = []
         """By row: its place among the sources."""
         self.ids: list[bytes] = []
@@ -58,6 +58,8 @@ class Arrivals:
         self.bid_starts = [0]
         """Row i made the bids from `bid_starts[i]` up to `bid_starts[i + 1]`."""
         self.slot_starts = [0]
+        self.most_bids = 0
+        """No row has more."""
         self.values = array("d")
         self.sizes = array("H")
         """By bid: how many slots it names."""
@@ -70,7 +72,9 @@ class Arrivals:
 
     def bids(self, row: int) -> list[PlainBid]:
         """Whole, for the few answers that repeat or name them."""
-        source = self._sources[self.places[row]]
+        if (place := self.places[row]) in self._kept:
+            return self._kept[place]
+        source = self._sources[place]
         arrival = decode(source) if isinstance(source, bytes) else source
         assert isinstance(arrival, PlainArrival)
         return arrival.bids
@@ -94,6 +98,9 @@ class Arrivals:
             self.sizes.fromlist(sizes := [len(bid.slots) for bid in bids])
             remaining = iter(sizes)
             slot_counts = [sum(islice(remaining, count)) for count in counts]
+        if len(bids) <= 2 * len(arrivals):  # So few cost less to keep than to decode again.
+            self._kept.update(zip(places, by_arrival, strict=True))
+        self.most_bids = max(self.most_bids, *counts)
         self.places += places
         self.ids += [f"{arrival.id}".encode() for arrival in arrivals]
         fingerprints = map(xxh3_64_intdigest, map(pack_bids, by_arrival))
@@ -107,7 +114,8 @@ class Arrivals:
         """These rows, in this order."""
         taken, order = Arrivals(self._sources), np.asarray(rows, dtype=np.intp)
         taken.times, taken.details, taken.metas = self.times, self.details, self.metas
-        listed = order.tolist()
+        taken._kept = self._kept
+        taken.most_bids, listed = self.most_bids, order.tolist()
         taken.ids, taken.places = [self.ids[row] for row in listed], [self.places[row] for row in listed]
         taken.bid_starts, bids = _ragged(self.bid_starts, order)
         single = len(self.slots) == len(self.values)

@@ -10,7 +10,7 @@ _encode = msgspec.json.Encoder().encode
 
 def compact(meta: object) -> msgspec.Raw | None:
     """As it will be repeated. Raises `EventError`."""
-    if meta in (None, {}, [], ""):
+    if not meta and meta in (None, {}, [], ""):
         return None
     if not isinstance(meta, dict):
         raise EventError("invalid_event", "meta: should be a JSON object")

@@ -1,0 +1,126 @@
+"""How an instance answers arrivals: read them, admit the new ones, sell to those, and answer the others.
+
+The rules apply in this order: a retry, the phase, the limit, the bids and the time. `seller` has the rest.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from stream_matcher.core.batch import Batch
+from stream_matcher.engine import answers, phase
+from stream_matcher.engine.answer_log import NO_ROOM, REFUSED
+from stream_matcher.engine.answers import Refusal
+from stream_matcher.events.columns import Arrivals
+from stream_matcher.events.vocabulary import EventError
+
+if TYPE_CHECKING:
+    from stream_matcher.engine.instance import Instance
+
+# A policy is asked whether it can take an arrival that has more bids than this.
+_MANY_BIDS = 64
+
+_Faults = dict[int, EventError]
+"""By row of a batch."""
+
+
+def arrive(instance: Instance, arrivals: Arrivals, rows: range, most_arrivals: int) -> list[bytes]:
+    """The answers to these rows, as if they had come one by one."""
+    batch, faults = _read(instance, arrivals, rows)
+    room = most_arrivals if instance.phase in phase.ON_SALE else 0
+    if others := instance.answer_log.enter(arrivals.ids[rows.start : rows.stop], faults, room):
+        given = _answer_mixed(instance, arrivals, rows, others, faults)
+    else:
+        given = _sell(instance, batch, arrivals, rows)
+    if len(given) < len(rows):  # The policy failed, so the rest meet another phase.
+        given += arrive(instance, arrivals, rows[len(given) :], most_arrivals)
+    return given
+
+
+def _read(instance: Instance, arrivals: Arrivals, rows: range) -> tuple[Batch, _Faults]:
+    """It changes nothing."""
+    batch, faults = instance.catalogue.read(arrivals, rows)
+    if instance.terms.window is not None or instance.inventory.can_expire:
+        for at, time in enumerate(map(arrivals.times.get, arrivals.places[rows.start : rows.stop])):
+            try:
+                batch.times.append(instance.clock.seconds(time))
+            except EventError as error:
+                faults.setdefault(at, error.with_traceback(None))
+    if instance.seller and arrivals.most_bids > _MANY_BIDS:
+        batch.seqs = batch.keys = [0] * len(rows)
+        for at in range(len(rows)):
+            try:
+                if batch.starts[at + 1] - batch.starts[at] > _MANY_BIDS and at not in faults:
+                    instance.seller.policy.check(batch.offer(at))
+            except EventError as error:
+                faults[at] = error.with_traceback(None)
+    return batch, faults
+
+
+def _sell(instance: Instance, batch: Batch, arrivals: Arrivals, rows: range) -> list[bytes]:
+    """To arrivals that are in the answer log. If the policy fails, the answers end with that one's error."""
+    log, seller, ids = instance.answer_log, instance.seller, arrivals.ids[rows.start : rows.stop]
+    assert seller is not None
+    before = len(log)
+    batch.seqs, batch.keys = [*range(before + 1, before + len(ids) + 1)], log.keys[before:].tolist()
+    if batch.times:
+        batch.progress, batch.times = instance.clock.observe(batch.times)
+    if batch.quantities:
+        instance.note_quantities()
+    decisions = seller.sell_all(batch)
+    log.record(arrivals.fingerprints[rows.start : rows.stop], decisions.reasons)
+    endings = answers.rejections(decisions.reasons)
+    for at, positions in decisions.won.items():
+        bids, bundles = arrivals.bids(rows[at]), batch.bundles(batch.starts[at], batch.starts[at + 1])
+        for position in positions:
+            instance.award_log.add(batch.seqs[at], position, bids[position], bundles[position])
+        endings[at] = answers.acceptance(bids, positions)
+    given = answers.decisions(instance.decision_template, ids, batch.seqs, endings)
+    if decisions.failure:
+        given.append(refuse(instance.name, ids[len(given)], instance.stop(decisions.failure)))
+    else:
+        instance.follow_policy()
+    return given
+
+
+def _answer_mixed(
+    instance: Instance, arrivals: Arrivals, rows: range, others: dict[int, int], faults: _Faults
+) -> list[bytes]:
+    """The new arrivals are still sold as one batch. They go first, since a retry may be of one of them."""
+    no_room, end, sold = _no_room(instance), rows.stop, []
+    if new := [row for at, row in enumerate(rows) if at not in others]:
+        admitted, all_rows = arrivals.take(new), range(len(new))
+        sold = _sell(instance, _read(instance, admitted, all_rows)[0], admitted, all_rows)
+        if type(sold[-1]) is Refusal:
+            end = new[len(sold) - 1] + 1
+    decisions, given = iter(sold), []
+    for at, row in enumerate(range(rows.start, end)):
+        if (seq := others.get(at)) is None:
+            given.append(next(decisions))
+        elif seq in (REFUSED, NO_ROOM):
+            given.append(refuse(instance.name, arrivals.ids[row], faults[at] if seq == REFUSED else no_room))
+        else:
+            given.append(_answer_again(instance, arrivals, row, seq))
+    return given
+
+
+def _answer_again(instance: Instance, arrivals: Arrivals, row: int, seq: int) -> bytes:
+    id, reason = arrivals.ids[row], instance.answer_log.reason(seq, arrivals.fingerprints[row])
+    if reason is None:
+        conflict = EventError("id_conflict", f"id: arrival {seq} had this id, with other bids")
+        return refuse(instance.name, id, conflict)
+    endings = answers.rejections([reason])
+    if reason == "accepted":
+        endings = [answers.acceptance(arrivals.bids(row), instance.award_log.positions(seq))]
+    return answers.duplicate(*answers.decisions(instance.decision_template, [id], [seq], endings))
+
+
+def _no_room(instance: Instance) -> EventError:
+    if instance.phase not in phase.ON_SALE:
+        return phase.refusal(instance.phase)
+    message = f"instance: already holds {len(instance.answer_log.keys)} arrivals, the limit"
+    return EventError("limit_exceeded", message)
+
+
+def refuse(instance: str, id: bytes, error: EventError) -> Refusal:
+    return Refusal.of(instance, id.decode(), error.code, error.message)
