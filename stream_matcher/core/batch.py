@@ -11,7 +11,6 @@ from array import array
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain, compress
 from operator import lt
-from struct import pack
 from typing import Any, TypeVar
 
 import msgspec
@@ -19,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_matcher.core.inventory import Bundle
+from stream_matcher.events.ragged import as_array
 
 # The constants of SplitMix64. Recorded streams replay differently if they change.
 _STEP, _FIRST_FACTOR, _SECOND_FACTOR = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
@@ -122,9 +122,9 @@ class Batch(msgspec.Struct, gc=False):
 
     def describe(self, row: int, items: list[int] | None, quantities: list[int] | None) -> None:
         """Give these to a row's bids. Rows must be described in their order."""
-        for column, entries in ((self.items, items), (self.quantities, quantities)):
+        for listed, entries in ((self.items, items), (self.quantities, quantities)):
             if entries:
-                column += [None] * (self.starts[row] - len(column)) + entries
+                listed += [None] * (self.starts[row] - len(listed)) + entries
 
     def bundles(self, first: int = 0, end: int | None = None) -> list[Bundle]:
         """Of these bids, or all."""
@@ -169,8 +169,8 @@ class Batch(msgspec.Struct, gc=False):
             chain.from_iterable(compress(self.bundles(), kept)) if self.sizes else compress(self.slots, kept)
         )
         columns: list[list[Any]] = [
-            *([*compress(column, kept)] for column in (self.sizes, self.items, self.quantities)),
-            *([*compress(column, rows)] for column in (self.seqs, self.keys, self.progress, self.times)),
+            *([*compress(each, kept)] for each in (self.sizes, self.items, self.quantities)),
+            *([*compress(each, rows)] for each in (self.seqs, self.keys, self.progress, self.times)),
         ]
         return Batch(
             [0, *compress(ends[1:], rows)],
@@ -184,10 +184,10 @@ class BidArrays:
     """A batch's bids in NumPy, for judging them all at once. Each arrival must have a bid."""
 
     def __init__(self, batch: Batch) -> None:
-        self.starts = as_array(batch.starts, "q")
+        self.starts = np.asarray(as_array("q", batch.starts))
         self.values = np.asarray(batch.values)
         self.slots = np.asarray(batch.slots)
-        self._bundle_starts = as_array([0, *accumulate(batch.sizes[:-1])], "q") if batch.sizes else None
+        self._bundle_starts = np.asarray([0, *accumulate(batch.sizes[:-1])]) if batch.sizes else None
 
     def over_bundle(self, combine: np.ufunc, by_slot: Sequence[float]) -> NDArray[Any]:
         """For each bid, its slots' entries combined, as by `np.minimum`."""
@@ -197,8 +197,3 @@ class BidArrays:
     def best(self, by_bid: NDArray[_Number]) -> NDArray[_Number]:
         """The highest for each arrival."""
         return np.maximum.reduceat(by_bid, self.starts[:-1])
-
-
-def as_array(numbers: Sequence[float], typecode: str) -> NDArray[Any]:
-    """Read-only. `struct.pack` is the quickest way from a list to an array."""
-    return np.frombuffer(pack(f"{len(numbers)}{typecode}", *numbers), typecode)

@@ -7,14 +7,13 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Container, Iterable
-from itertools import repeat
-from struct import pack
 from typing import get_args
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from stream_matcher.core.state import StateStore
+from stream_matcher.events.ragged import as_array
 from stream_matcher.events.vocabulary import Reason
 
 REASONS: tuple[Reason, ...] = get_args(Reason)
@@ -32,7 +31,7 @@ class AnswerLog:
         self._checks: array[int] = state.column("_answer.checks", "Q")
         self.fingerprints: array[int] = state.column("_answer.bids", "Q")
         self._reasons: array[int] = state.column("_answer.reasons", "B")
-        self._seed = seed
+        self._seed, self._check_seed = seed, seed ^ 1
         self.accepted = self._reasons.tobytes().count(_CODES["accepted"])
         self._index(len(self))
 
@@ -74,14 +73,17 @@ class AnswerLog:
             self._index(before + len(ids))
         table, mask, count, others = self._table, self._mask, before, {}
         new_keys: list[int] = []
-        new_ids: list[bytes] = []
-        for row, key in enumerate(map(xxh3_64_intdigest, ids, repeat(self._seed))):
+        new_checks: list[int] = []
+        seed, check_seed = self._seed, self._check_seed
+        for row, id in enumerate(ids):
+            key = xxh3_64_intdigest(id, seed)
             cell = key & mask
             while seq := table[cell]:
                 if seq > before:
-                    same = new_ids[seq - before - 1] == ids[row]
+                    at = seq - before - 1
+                    same = new_keys[at] == key and new_checks[at] == xxh3_64_intdigest(id, check_seed)
                 else:
-                    same = keys[seq - 1] == key and self._is(seq, ids[row])
+                    same = keys[seq - 1] == key and self._is(seq, id)
                 if same:
                     others[row] = seq
                     break
@@ -92,14 +94,13 @@ class AnswerLog:
                     continue
                 table[cell] = count = count + 1
                 new_keys.append(key)
-                new_ids.append(ids[row])
-        layout = f"{len(new_keys)}Q"
-        keys.frombytes(pack(layout, *new_keys))
-        self._checks.frombytes(pack(layout, *map(xxh3_64_intdigest, new_ids, repeat(self._seed ^ 1))))
+                new_checks.append(xxh3_64_intdigest(id, check_seed))
+        keys += as_array("Q", new_keys)
+        self._checks += as_array("Q", new_checks)
         return others
 
     def _is(self, seq: int, id: bytes) -> bool:
-        return self._checks[seq - 1] == xxh3_64_intdigest(id, self._seed ^ 1)
+        return self._checks[seq - 1] == xxh3_64_intdigest(id, self._check_seed)
 
     def find(self, id: bytes) -> int:
         """The seq of the arrival with this id, or 0."""
@@ -111,11 +112,11 @@ class AnswerLog:
 
     def record(self, fingerprints: array[int], reasons: list[Reason]) -> None:
         """For the entered ids in order. Those left without a reason are withdrawn."""
-        self.fingerprints.extend(fingerprints[: len(reasons)])
+        self.fingerprints += fingerprints
         self._reasons.frombytes(bytes(map(_CODES.__getitem__, reasons)))
         self.accepted += reasons.count("accepted")
         if len(self.keys) > len(self._reasons):
-            del self.keys[len(self) :], self._checks[len(self) :]
+            del self.keys[len(self) :], self._checks[len(self) :], self.fingerprints[len(self) :]
             self._index(len(self))
 
     def reason(self, seq: int, fingerprint: int) -> Reason | None:

@@ -61,7 +61,7 @@ def _sell(instance: Instance, batch: Batch, arrivals: Arrivals, rows: range) -> 
     """To arrivals that are in the answer log. If the policy fails, the answers end with that one's error."""
     log, seller, ids = instance.answer_log, instance.seller, arrivals.ids[rows.start : rows.stop]
     assert seller is not None
-    before = len(log)
+    before = len(log.fingerprints)
     batch.seqs, batch.keys = [*range(before + 1, before + len(ids) + 1)], log.keys[before:].tolist()
     if batch.times:
         batch.progress, batch.times = instance.clock.observe(batch.times)

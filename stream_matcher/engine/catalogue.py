@@ -3,11 +3,10 @@
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 
-from stream_matcher.core.batch import Batch, Offer
+from stream_matcher.core.batch import Batch
 from stream_matcher.engine.slot_index import UNKNOWN, SlotIndex
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.columns import Arrivals, Columns, Details
-from stream_matcher.events.plain import PlainArrival, PlainBid
+from stream_matcher.events.columns import Arrivals, Details
 from stream_matcher.events.vocabulary import EventError, most_repeated
 
 
@@ -43,7 +42,7 @@ class Catalogue(Mapping[str, int]):
             [each - first for each in starts] if first else starts, arrivals.values[first:end], slots
         )
         if len(slots) > end - first:
-            batch.sizes = arrivals.sizes[first:end].tolist()
+            batch.sizes = arrivals.sizes[first:end]
         details = [*map(arrivals.details.get, arrivals.places[start:stop])] if arrivals.details else []
         faults: dict[int, EventError] = {}
         # No rule can refuse a bare bid for one known slot.
@@ -61,15 +60,6 @@ class Catalogue(Mapping[str, int]):
                 except EventError as error:
                     faults[row] = error.with_traceback(None)
         return batch, faults
-
-    def offer(self, bids: list[PlainBid], seq: int, key: int) -> Offer:
-        """As a batch of one. Raises `EventError`."""
-        arrivals = Columns([PlainArrival("arrival", "", "", bids)]).arrivals
-        batch, faults = self.read(arrivals, range(1))
-        if faults:
-            raise faults[0]
-        batch.seqs, batch.keys = [seq], [key]
-        return batch.offer(0)
 
     def _number_by_name(self, arrivals: Arrivals, rows: range, slots: "array[int]") -> None:
         """Where a hash did not tell, only the name can."""

@@ -15,7 +15,7 @@ from stream_matcher.engine.arrivals import arrive, refuse
 from stream_matcher.engine.instance import Instance, Summary
 from stream_matcher.engine.journal import Entry
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.columns import Columns
+from stream_matcher.events.columns import Columns, Source
 from stream_matcher.events.limits import Limits
 from stream_matcher.events.plain import Event, PlainCancel, PlainClose, PlainOpen, PlainStock
 from stream_matcher.events.vocabulary import EventError
@@ -47,7 +47,7 @@ class Engine:
         self._touched: dict[str, Instance] = {}
         self._changes = Changes()
 
-    def answer(self, event: Event) -> bytes:
+    def answer(self, event: Source) -> bytes:
         """As a batch of one."""
         return self.answer_all(Columns([event]))[0]
 
@@ -81,8 +81,9 @@ class Engine:
             given = [refuse(name, events.arrivals.ids[row], error) for row in rows]
         else:
             given = arrive(instance, events.arrivals, rows, self._limits.arrivals_per_instance)
-        for place, answer in zip(events.arrivals.places[rows.start : rows.stop], given, strict=True):
-            answers[place] = answer
+        places = events.arrivals.places
+        for row, answer in enumerate(given, rows.start):
+            answers[places[row]] = answer
 
     def _answer_other(self, event: Any) -> bytes:
         try:

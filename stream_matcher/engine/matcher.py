@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from stream_matcher.engine.engine import Engine
-from stream_matcher.events.decoding import decode
 from stream_matcher.events.encoding import EventLike, encode
 from stream_matcher.events.inbound import Bid
 from stream_matcher.events.outbound import (
@@ -45,9 +44,10 @@ class Matcher:
             record = encode(event)
         except EventError as error:
             return Error(instance=None, code=error.code, message=error.message)
-        answer = self._engine.answer(decode(record))
-        self._engine.take_changes()
-        return parse_answer(answer)
+        answer = parse_answer(self._engine.answer(record))
+        if type(answer) is not Decision:  # Only opening and closing leave anything to pile up.
+            self._engine.take_changes()
+        return answer
 
     def open(self, instance: str, slots: Sequence[str] | Mapping[str, int], **terms: Any) -> Opened:
         """Put slots on sale. `terms` are the other fields of `Open`. Raises `EventError` if refused."""

@@ -84,7 +84,7 @@ class Seller:
 
     def _decide(self, batch: Batch) -> Decisions:
         """The policy rejects what it can in bulk, and decides the others one by one."""
-        decisions, policy, count = Decisions(), self.policy, len(batch.seqs)
+        decisions, policy, count = Decisions(), self.policy, len(batch.keys)
         reasons = decisions.reasons
         try:
             while (start := len(reasons)) < count:

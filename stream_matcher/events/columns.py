@@ -8,19 +8,21 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Sequence
-from itertools import accumulate, chain, islice, pairwise
-from struct import pack
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from xxhash import xxh3_64_intdigest
 
 from stream_matcher.events.decoding import decode, leading_arrivals
 from stream_matcher.events.plain import Event, PlainArrival, PlainBid, pack_bids
-from stream_matcher.events.ragged import spans
+from stream_matcher.events.ragged import as_array, spans
 
 _EVENTS_A_STEP = 128
+# So few cost less to keep than to decode again.
+_MOST_BIDS_KEPT = 2
 
 Source = bytes | None | Event
 """A record's value, or its event."""
@@ -45,106 +47,97 @@ class Details(NamedTuple):
         return cls(items if grouped else None, quantities if many else None) if grouped or many else None
 
 
-class Arrivals:
+class Arrivals(msgspec.Struct, gc=False):
     """One row an arrival, with the bids, and then their slots, laid end to end."""
 
-    def __init__(self, sources: Sequence[Source]) -> None:
-        self._sources = sources
-        self._kept: dict[int, list[PlainBid]] = {}
-        self.places: list[int] = []
-        """By row: its place among the sources."""
-        self.ids: list[bytes] = []
-        self.fingerprints = array("Q")
-        self.bid_starts = [0]
-        """Row i made the bids from `bid_starts[i]` up to `bid_starts[i + 1]`."""
-        self.slot_starts = [0]
-        self.most_bids = 0
-        """No row has more."""
-        self.values = array("d")
-        self.sizes = array("H")
-        """By bid: how many slots it names."""
-        self.slots = array("q")
-        """The `hash` of each name. As in a dict, it only serves to look the name up."""
-        self.times: dict[int, Any] = {}
-        self.details: dict[int, Details | None] = {}
-        self.metas: dict[int, Any] = {}
-        """These three are by place, and may lack those that have none."""
+    sources: Sequence[Source]
+    fingerprints: array[int]
+    values: array[float]
+    slots: array[int]
+    """The `hash` of each name. As in a dict, it only serves to look the name up."""
+    bid_starts: list[int]
+    """Row i made the bids from `bid_starts[i]` up to `bid_starts[i + 1]`."""
+    slot_starts: list[int]
+    sizes: list[int] = []
+    """By bid: how many slots it names. Empty where each names one."""
+    ids: list[bytes] = []
+    places: list[int] = []
+    """By row: its place among the sources."""
+    most_bids: int = _MOST_BIDS_KEPT
+    """No row has more."""
+    # These are by place, and lack those that have none.
+    times: dict[int, Any] = {}
+    metas: dict[int, Any] = {}
+    details: dict[int, Details | None] = {}
+    kept: dict[int, list[PlainBid]] = {}
 
     def bids(self, row: int) -> list[PlainBid]:
         """Whole, for the few answers that repeat or name them."""
-        if (place := self.places[row]) in self._kept:
-            return self._kept[place]
-        source = self._sources[place]
+        if (place := self.places[row]) in self.kept:
+            return self.kept[place]
+        source = self.sources[place]
         arrival = decode(source) if isinstance(source, bytes) else source
         assert isinstance(arrival, PlainArrival)
         return arrival.bids
 
-    def extend(self, places: Sequence[int], arrivals: Sequence[PlainArrival]) -> None:
-        """`struct.pack` is the quickest way from a list of numbers to an array."""
-        by_arrival = [arrival.bids for arrival in arrivals]
-        bids = [*chain.from_iterable(by_arrival)]
+    def extend(self, arrivals: dict[int, PlainArrival]) -> None:
+        """With arrivals by place. Call `finish` after the last."""
+        ids, starts, before = self.ids, self.bid_starts, len(self.values)
+        bids: list[PlainBid] = []
+        fingerprints: list[int] = []
+        for place, arrival in arrivals.items():
+            ids.append(f"{arrival.id}".encode())
+            fingerprints.append(xxh3_64_intdigest(pack_bids(its := arrival.bids)))
+            bids += its
+            starts.append(before + len(bids))
+            if len(its) <= _MOST_BIDS_KEPT:
+                self.kept[place] = its
+            elif len(its) > self.most_bids:
+                self.most_bids = len(its)
+            if arrival.time is not None:
+                self.times[place] = arrival.time
+            if arrival.meta is not None:
+                self.metas[place] = arrival.meta
         slots = [hash(name) for bid in bids for name in bid.slots]
         values = [bid.value for bid in bids if bid.item is None and bid.quantity is None]
         if len(values) < len(bids):
             values = [bid.value for bid in bids]
-            self.details.update(zip(places, map(Details.of, by_arrival), strict=True))
-        if [arrival for arrival in arrivals if arrival.time is not None or arrival.meta is not None]:
-            self.times.update(zip(places, [arrival.time for arrival in arrivals], strict=True))
-            self.metas.update({at: each.meta for at, each in zip(places, arrivals, strict=True) if each.meta})
-        counts = slot_counts = [*map(len, by_arrival)]
-        if len(slots) == len(bids):
-            self.sizes.frombytes(_ONE * len(bids))
-        else:
-            self.sizes.fromlist(sizes := [len(bid.slots) for bid in bids])
-            remaining = iter(sizes)
-            slot_counts = [sum(islice(remaining, count)) for count in counts]
-        if len(bids) <= 2 * len(arrivals):  # So few cost less to keep than to decode again.
-            self._kept.update(zip(places, by_arrival, strict=True))
-        self.most_bids = max(self.most_bids, *counts)
-        self.places += places
-        self.ids += [f"{arrival.id}".encode() for arrival in arrivals]
-        fingerprints = map(xxh3_64_intdigest, map(pack_bids, by_arrival))
-        self.fingerprints.frombytes(pack(f"{len(arrivals)}Q", *fingerprints))
-        self.bid_starts += accumulate(counts, initial=self.bid_starts.pop())
-        self.slot_starts += accumulate(slot_counts, initial=self.slot_starts.pop())
-        self.values.frombytes(pack(f"{len(values)}d", *values))
-        self.slots.frombytes(pack(f"{len(slots)}q", *slots))
+            self.details |= {place: Details.of(arrival.bids) for place, arrival in arrivals.items()}
+        if self.sizes or len(slots) > len(bids):
+            self.sizes += [1] * (before - len(self.sizes)) + [len(bid.slots) for bid in bids]
+        self.places += arrivals
+        self.fingerprints += as_array("Q", fingerprints)
+        self.values += as_array("d", values)
+        self.slots += as_array("q", slots)
+
+    def finish(self) -> None:
+        if self.sizes:
+            self.slot_starts = [*map([0, *accumulate(self.sizes)].__getitem__, self.bid_starts)]
 
     def take(self, rows: ArrayLike) -> Arrivals:
         """These rows, in this order."""
-        taken, order = Arrivals(self._sources), np.asarray(rows, dtype=np.intp)
-        taken.times, taken.details, taken.metas = self.times, self.details, self.metas
-        taken._kept = self._kept
-        taken.most_bids, listed = self.most_bids, order.tolist()
-        taken.ids, taken.places = [self.ids[row] for row in listed], [self.places[row] for row in listed]
-        taken.bid_starts, bids = _ragged(self.bid_starts, order)
-        single = len(self.slots) == len(self.values)
-        taken.slot_starts, slots = (taken.bid_starts, bids) if single else _ragged(self.slot_starts, order)
-        for column, source, wanted in (
-            (taken.fingerprints, self.fingerprints, order),
-            (taken.values, self.values, bids),
-            (taken.sizes, self.sizes, bids),
-            (taken.slots, self.slots, slots),
-        ):
-            column.frombytes(np.asarray(source)[wanted].tobytes())
-        return taken
-
-
-_ONE = pack("H", 1)
+        order = np.asarray(rows, dtype=np.intp)
+        listed, (bid_starts, bids) = order.tolist(), _ragged(self.bid_starts, order)
+        slot_starts, slots = _ragged(self.slot_starts, order) if self.sizes else (bid_starts, bids)
+        return msgspec.structs.replace(
+            self,
+            fingerprints=array("Q", np.asarray(self.fingerprints)[order].tobytes()),
+            values=array("d", np.asarray(self.values)[bids].tobytes()),
+            slots=array("q", np.asarray(self.slots)[slots].tobytes()),
+            bid_starts=bid_starts,
+            slot_starts=slot_starts,
+            sizes=self.sizes and [self.sizes[bid] for bid in bids.tolist()],
+            ids=[self.ids[row] for row in listed],
+            places=[self.places[row] for row in listed],
+        )
 
 
 def _ragged(starts: list[int], order: NDArray[np.intp]) -> tuple[list[int], NDArray[np.int64]]:
     """Where these rows start once they are taken, and where their entries lie now."""
     low, high = int(order.min()), int(order.max())
-    bounds = np.frombuffer(pack(f"{high - low + 2}q", *starts[low : high + 2]), np.int64)
+    bounds = np.asarray(as_array("q", starts[low : high + 2]))
     firsts, counts = bounds[order - low], np.diff(bounds)[order - low]
     return [0, *counts.cumsum().tolist()], spans(firsts, counts)
-
-
-class _Numbers(dict[str, int]):
-    def __missing__(self, name: str) -> int:
-        self[name] = number = len(self)
-        return number
 
 
 class Columns:
@@ -157,40 +150,44 @@ class Columns:
     """
 
     def __init__(self, sources: Sequence[Source]) -> None:
-        self.count = len(sources)
-        self.arrivals = Arrivals(sources)
+        self.count, starts = len(sources), [0]
+        self.arrivals = Arrivals(sources, array("Q"), array("d"), array("q"), starts, starts)
         """By instance, and then by place."""
         self.others: dict[int, Event] = {}
         """By place, in order: the events that are no arrivals. One may be replaced before it is answered."""
-        numbers, instances = _Numbers(), list[int]()
+        numbers: dict[str, int] = {}
+        labels: list[int] = []
         for first in range(0, self.count, _EVENTS_A_STEP):
-            instances += map(numbers.__getitem__, self._add(sources[first : first + _EVENTS_A_STEP], first))
-        self.rows = self._sort(numbers, instances)
+            self._add(sources[first : first + _EVENTS_A_STEP], first, numbers, labels)
+        self.arrivals.finish()
+        self.rows = (
+            self._sort(numbers, labels) if len(numbers) > 1 else dict.fromkeys(numbers, range(len(labels)))
+        )
         """By instance."""
 
     def instances(self) -> set[str | None]:
         """All that are named."""
         return {*self.rows, *[event.instance for event in self.others.values()]}
 
-    def _add(self, sources: Sequence[Source], first: int) -> list[str]:
-        """Returns the instance of each new row."""
-        arrivals = leading_arrivals(sources)
-        places = [*range(first, first + len(arrivals))]
-        for place, source in enumerate(sources[len(arrivals) :], first + len(arrivals)):
+    def _add(self, sources: Sequence[Source], first: int, numbers: dict[str, int], labels: list[int]) -> None:
+        """`labels` gets the number of each new row's instance."""
+        arrivals = dict(enumerate(leading_arrivals(sources), first)) if len(sources) > 1 else {}
+        for place in range(first + len(arrivals), first + len(sources)):
+            source = sources[place - first]
             event = decode(source) if source is None or isinstance(source, bytes) else source
-            if isinstance(event, PlainArrival):
-                arrivals.append(event)
-                places.append(place)
+            if type(event) is PlainArrival:
+                arrivals[place] = event
             else:
                 self.others[place] = event
         if arrivals:
-            self.arrivals.extend(places, arrivals)
-        return [arrival.instance for arrival in arrivals]
+            self.arrivals.extend(arrivals)
+        for arrival in arrivals.values():
+            if (number := numbers.get(arrival.instance)) is None:
+                number = numbers[arrival.instance] = len(numbers)
+            labels.append(number)
 
-    def _sort(self, numbers: dict[str, int], instances: list[int]) -> dict[str, range]:
-        if len(numbers) < 2:
-            return dict.fromkeys(numbers, range(len(instances)))
-        labels = np.array(instances, dtype=np.min_scalar_type(len(numbers)))
-        self.arrivals = self.arrivals.take(labels.argsort(kind="stable"))
-        bounds = pairwise([0, *np.bincount(labels).cumsum().tolist()])
+    def _sort(self, numbers: dict[str, int], labels: list[int]) -> dict[str, range]:
+        narrow = np.asarray(as_array("q", labels)).astype(np.min_scalar_type(len(numbers)))
+        self.arrivals = self.arrivals.take(narrow.argsort(kind="stable"))
+        bounds = pairwise([0, *np.bincount(narrow).cumsum().tolist()])
         return {name: range(*its) for name, its in zip(numbers, bounds, strict=True)}

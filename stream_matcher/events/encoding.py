@@ -19,7 +19,11 @@ def encode(event: EventLike) -> bytes:
     if isinstance(event, str):
         return event.encode(errors="surrogatepass")
     try:
-        return _ENCODER.encode(event).encode()
+        return pydantic_core.to_json(event, exclude_none=True, inf_nan_mode="constants")
+    except (ValueError, RecursionError):
+        pass  # The slower encoder takes more.
+    try:
+        return json.dumps(event, default=_as_plain, separators=(",", ":")).encode()
     except (TypeError, ValueError, RecursionError) as error:
         raise EventError("invalid_event", f"the event cannot be written as JSON: {error}") from None
 
@@ -30,6 +34,3 @@ def _as_plain(value: Any) -> object:
     if hasattr(value, "tolist"):  # NumPy's numbers and arrays
         return value.tolist()
     return pydantic_core.to_jsonable_python(value, exclude_none=True)
-
-
-_ENCODER = json.JSONEncoder(default=_as_plain, separators=(",", ":"))

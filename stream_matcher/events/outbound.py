@@ -103,4 +103,6 @@ def _answers() -> TypeAdapter[Answer]:
 
 
 def parse_answer(raw: bytes | str) -> Answer:
+    if raw[:19] == b'{"type":"decision",':  # The commonest, which is read twice as fast without the union.
+        return Decision.model_validate_json(raw)
     return _answers().validate_json(raw)

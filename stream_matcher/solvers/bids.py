@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_matcher.core.batch import Batch, Offer, as_array, mix
+from stream_matcher.core.batch import Batch, Offer, mix
 from stream_matcher.core.inventory import Bundle
+from stream_matcher.events.ragged import as_array
 
 _MOST_ROWS_TO_LEXSORT = 256
 
@@ -136,8 +137,8 @@ class Bids:
             for row in range(len(batch)):
                 self.add(batch.offer(row))
             return
-        self._keys.frombytes(as_array(batch.keys, "Q").tobytes())
-        self._counts.frombytes(np.diff(as_array(batch.starts, "I")).tobytes())
+        self._keys += as_array("Q", batch.keys)
+        self._counts.frombytes(np.diff(as_array("I", batch.starts)).tobytes())
         self._values.extend(batch.values)
         self._sizes.extend(batch.sizes or array("H", [1]) * len(batch.slots))
         self._slots.frombytes(np.asarray(batch.slots).astype(np.uint32).tobytes())
