@@ -121,8 +121,10 @@ class BatchProcessor:
                     decided.forwarded += 1
                     continue
                 message = f"the record is too large to forward; send it to partition {home}"
-                id = getattr(decode(record.value), "id", None)
-                source = Invalid("limit_exceeded", message, key.decode(), id)
+                event = decode(record.value)
+                source = Invalid(
+                    "limit_exceeded", message, key.decode(), getattr(event, "id", None), event.meta
+                )
             staying.append(record)
             sources.append(source)
         return staying, Columns(sources)
