@@ -36,6 +36,9 @@ _SECONDS = click.FloatRange(min=0, min_open=True, max=1e9)
     "--web-url", metavar="URL", help="Where other workers reach this one.  [default: its own address]"
 )
 @click.option(
+    "--accept-events", is_flag=True, help="Take events at POST /api/events, from whoever may see the page."
+)
+@click.option(
     "--keep-closed",
     type=_SECONDS,
     default=7 * 24 * 3600,
@@ -81,6 +84,7 @@ def command(
     web_port: int,
     web_token: str | None,
     web_url: str | None,
+    accept_events: bool,
     max_open_instances: int,
     max_arrivals: int,
     log_format: str,
@@ -97,12 +101,12 @@ def command(
     # Until the event loop takes over. A container's first process ignores a signal that it does not handle.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     set_up_logs(log_format, log_level)
+    from stream_matcher.web.intake import IntakeSettings
     from stream_matcher.web.server import own_url, serve
     from stream_matcher.worker.process import run
     from stream_matcher.worker.settings import Settings
 
     limits = Limits(max_open_instances, max_arrivals)
-    run(
-        Settings(url=web_url or own_url(web_host, web_port), limits=limits, **settings),
-        partial(serve, host=web_host, port=web_port, token=web_token),
-    )
+    worker = Settings(url=web_url or own_url(web_host, web_port), limits=limits, **settings)
+    events = IntakeSettings(worker.connection, worker.topics, worker.copy_headers) if accept_events else None
+    run(worker, partial(serve, host=web_host, port=web_port, token=web_token, events=events))

@@ -7,6 +7,9 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
 from stream_matcher.core.award import Award, Bundle
 from stream_matcher.core.inventory import Inventory
 from stream_matcher.core.state import StateStore
@@ -91,6 +94,16 @@ class AwardLog:
             )
         names = tuple(map(self._names.__getitem__, award.bundle))
         return PlainBid(names, award.value, item or None, self._quantity(number))
+
+    def units_by_award(self) -> NDArray[np.float64]:
+        """What `units` adds up. The unmarked bundles of journal format 1 each get their mean size."""
+        units = np.ones(len(self.values))
+        if self._ends is not None:
+            units[: self._unmarked] = self._unmarked_slots / max(1, self._unmarked)
+            units[self._unmarked :] = np.diff(np.array(self._ends), prepend=self._unmarked_slots)
+        quantities = np.array(self._state.columns.get("_award.quantities", ()))
+        units[: len(quantities)] *= quantities.clip(min=1)
+        return units
 
     def take_from(self, inventory: Inventory, cancelled: CancelLog) -> None:
         """All that is held."""

@@ -30,6 +30,7 @@ class Clock:
         cannot end the sample.
         """
         if self._window is None:
+            self._state.replace("_last_time", "d", times[-1:])
             return [0.0] * len(times), times
         before, shares, moments = self.time, [], []
         for time in times:
@@ -43,6 +44,11 @@ class Clock:
         if self.time != before:
             self._state.replace("_progress", "d", (self.progress, self.time))
         return shares, moments
+
+    @property
+    def as_of(self) -> float:
+        """For people: the clock, or without a window the last arrival's time. NaN if none was needed yet."""
+        return self._state.columns.get("_last_time", (self.time,))[0]
 
     def seconds(self, given: object) -> float:
         """An arrival's own time, where its instance needs one. Raises `EventError`."""

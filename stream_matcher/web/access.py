@@ -1,4 +1,4 @@
-"""Who may see prices.
+"""Who may see prices, and send events.
 
     a token is set              it is required, on any address
     no token, on loopback       anyone on this machine who calls it by a loopback name
@@ -68,6 +68,17 @@ class Access:
 
     def _sign(self, text: str) -> str:
         return hmac.new(_bytes(self.token or ""), _bytes(text), "sha256").hexdigest()
+
+
+def check_same_origin(request: web.Request) -> None:
+    """Raises `Refused` if a browser says that another site's page made the request."""
+    site, origin = request.headers.get("Sec-Fetch-Site"), request.headers.get("Origin")
+    if site is not None:
+        foreign = site not in ("same-origin", "none")
+    else:
+        foreign = origin is not None and origin.partition("://")[2] != request.host
+    if foreign:
+        raise Refused(HTTPStatus.FORBIDDEN, "another site's page may not send events; call from its server")
 
 
 def _same(one: str, other: str) -> bool:

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 from aiohttp import web
 
 from stream_matcher.engine.instance import Instance
-from stream_matcher.web.detail import abridged, describe
+from stream_matcher.web.detail import Detail
 from stream_matcher.web.fleet import FROM_A_PEER, Fleet, PeerFailure
+from stream_matcher.web.history import History
 from stream_matcher.web.listing import Listing, own_listing, page_of_instances
 from stream_matcher.web.overview import Report, overview, own_report
-from stream_matcher.web.pulse import Pulse
 from stream_matcher.web.queries import InstanceQuery, InstancesQuery, Query, SlotsQuery, parse
 from stream_matcher.web.replies import Refused, json_reply
 from stream_matcher.web.slots import Slots
@@ -25,14 +25,14 @@ _INSPECT_SECONDS = 3.0
 
 
 class Api:
-    def __init__(self, worker: WorkerView, fleet: Fleet, pulse: Pulse) -> None:
+    def __init__(self, worker: WorkerView, fleet: Fleet, history: History) -> None:
         self._worker = worker
         self._fleet = fleet
-        self._pulse = pulse
+        self._history = history
 
     async def overview(self, request: web.Request) -> web.Response:
         parse(request, Query)
-        own = own_report(self._worker, self._pulse)
+        own = own_report(self._worker, self._history)
         if FROM_A_PEER in request.headers:
             return json_reply(own)
         reports = {self._worker.url: own, **await self._fleet.ask_all(request, Report)}
@@ -51,9 +51,8 @@ class Api:
         name = parse(request, InstanceQuery).instance
 
         async def answer() -> dict[str, Any]:
-            described = await self._inspect(name, describe)
-            recent = self._worker.recent_answers(name)
-            return described | {"recent": await asyncio.to_thread(list, map(abridged, reversed(recent)))}
+            detail = await self._inspect(name, Detail.of)
+            return await asyncio.to_thread(detail.complete, self._worker.recent_answers(name))
 
         return await self._at_home(name, request, answer)
 

@@ -1,36 +1,81 @@
-"""One instance's terms and recent answers. Fields are picked by name, so the seed cannot slip out."""
+"""One instance's terms, totals and recent answers.
 
+Fields are picked by name, so neither the seed nor the forecast can slip out.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from stream_matcher.engine.instance import Instance
+from stream_matcher.web.curve import Curve
+from stream_matcher.web.stock import Stock, rfc3339
 
 _MOST_SHOWN = 10
 
 
-def describe(instance: Instance) -> dict[str, Any]:
-    terms = instance.terms
+@dataclass(frozen=True)
+class Detail:
+    """Taken while the partition waits. `complete` does the rest afterwards."""
+
+    facts: dict[str, Any]
+    curve: Curve
+
+    @classmethod
+    def of(cls, instance: Instance) -> Detail:
+        terms = instance.terms
+        ratio = msgspec.json.decode(instance.opened)["competitive_ratio"]
+        demand = instance.seller.policy.demand() if instance.seller else None
+        facts = {
+            **msgspec.structs.asdict(instance.summary()),
+            **_unsold(instance),
+            "slots": len(terms.slots),
+            "expected_arrivals": terms.expected_arrivals,
+            "window": terms.window and {"start": rfc3339(terms.window[0]), "end": rfc3339(terms.window[1])},
+            "max_bundle": terms.max_bundle,
+            "params": terms.params,
+            "competitive_ratio": ratio,
+            "proof_voided_by": None if ratio is None else instance.proof_voided_by,
+            "sample_warning": instance.sample_warning,
+            "demand": [_demand_point(*point) for point in demand] if demand else None,
+        }
+        return cls(facts, Curve.of(instance))
+
+    def complete(self, recent: list[bytes]) -> dict[str, Any]:
+        return self.facts | {"curve": self.curve.points(), "recent": [*map(_abridged, reversed(recent))]}
+
+
+def _unsold(instance: Instance) -> dict[str, Any]:
+    inventory = instance.inventory
+    if instance.terms.problem == "forest":
+        return {"left": inventory.total - inventory.held, "expired": 0, "as_of": None}
+    stock = Stock.of(instance)
+    left, expired = int(stock.left.clip(min=0).sum()), int(stock.expired.sum())
+    as_of = rfc3339(instance.clock.as_of) if inventory.can_expire else None
+    return {"left": left, "expired": expired, "as_of": as_of}
+
+
+def _demand_point(progress: float, expected: float, seen: float | None) -> dict[str, float | None]:
     return {
-        **msgspec.structs.asdict(instance.summary()),
-        "slots": len(terms.slots),
-        "expected_arrivals": terms.expected_arrivals,
-        "window": terms.window and {"start": _rfc3339(terms.window[0]), "end": _rfc3339(terms.window[1])},
-        "max_bundle": terms.max_bundle,
-        "params": terms.params,
-        "competitive_ratio": msgspec.json.decode(instance.opened)["competitive_ratio"],
+        "progress": float(progress),
+        "expected": float(expected),
+        "seen": None if seen is None else float(seen),
     }
 
 
-def abridged(raw: bytes) -> dict[str, Any]:
-    """An answer as it was published, unless it awards more than a page can show."""
+def _abridged(raw: bytes) -> dict[str, Any]:
+    """An answer as it was published, unless it names more slots than a page can show."""
     answer: dict[str, Any] = msgspec.json.decode(raw)
-    awards = answer.get("awards", [])
-    shown = [award | {"slots": award["slots"][:_MOST_SHOWN]} for award in awards[:_MOST_SHOWN]]
-    return answer if shown == awards else answer | {"awards": shown, "abridged": True}
-
-
-def _rfc3339(seconds: float) -> str:
-    # An offset can push a valid time outside the years that `datetime` holds.
-    return f"{np.datetime64(round(seconds * 1000), 'ms')}Z"
+    shown = dict(answer)
+    for field in answer.keys() & {"awards", "released"}:
+        shown[field] = [each | {"slots": each["slots"][:_MOST_SHOWN]} for each in answer[field][:_MOST_SHOWN]]
+    if "left" in answer:
+        shown["left"] = dict([*answer["left"].items()][:_MOST_SHOWN])
+    if shown != answer:
+        shown["abridged"] = True
+    if "meta" in answer:
+        shown["meta_text"] = msgspec.json.encode(answer["meta"]).decode()
+    return shown

@@ -8,8 +8,8 @@ from typing import Any
 import msgspec
 
 from stream_matcher.web.fleet import PeerFailure
-from stream_matcher.web.pulse import Beat, Pulse, samples
-from stream_matcher.web.view import WorkerView
+from stream_matcher.web.history import History, Tick, samples
+from stream_matcher.web.view import PartitionView, WorkerView
 
 _SECONDS_AVERAGED = 5
 
@@ -20,6 +20,8 @@ class PartitionReport(msgspec.Struct):
     lag: int
     revenue: float | None
     """None until it is restored."""
+    refunds: float = 0
+    offset: int = 0
 
 
 class PolicyReport(msgspec.Struct):
@@ -28,6 +30,7 @@ class PolicyReport(msgspec.Struct):
     arrivals: int = 0
     accepted: int = 0
     revenue: float = 0
+    refunds: float = 0
 
 
 class Report(msgspec.Struct):
@@ -37,13 +40,18 @@ class Report(msgspec.Struct):
     partitions: list[PartitionReport]
     policies: list[PolicyReport]
     errors: dict[str, int]
-    beats: list[Beat]
+    ticks: list[Tick] = msgspec.field(name="beats")
+    """Under the name that earlier releases send."""
 
 
-def own_report(worker: WorkerView, pulse: Pulse) -> Report:
+def own_report(worker: WorkerView, history: History) -> Report:
     policies = [
         PolicyReport(each.labels["problem"], each.labels["policy"], revenue=each.value)
         for each in samples(worker, "revenue_total")
+    ]
+    policies += [
+        PolicyReport(each.labels["problem"], each.labels["policy"], revenue=-each.value, refunds=each.value)
+        for each in samples(worker, "refunds_total")
     ]
     for each in samples(worker, "arrivals_total"):
         accepted = int(each.value) if each.labels["outcome"] == "accepted" else 0
@@ -52,34 +60,39 @@ def own_report(worker: WorkerView, pulse: Pulse) -> Report:
         )
     return Report(
         trouble=worker.why_not_ready(),
-        partitions=[
-            PartitionReport(
-                each.number, each.state, each.lag, each.snapshot.checkpoint.revenue if each.snapshot else None
-            )
-            for each in worker.partitions()
-        ],
+        partitions=[*map(_partition_report, worker.partitions())],
         policies=_by_policy(policies),
         errors={
             each.labels["code"]: int(each.value) for each in samples(worker, "errors_total") if each.value
         },
-        beats=list(pulse.beats),
+        ticks=list(history.ticks),
     )
+
+
+def _partition_report(partition: PartitionView) -> PartitionReport:
+    status = partition.number, partition.state, partition.lag
+    if partition.snapshot is None:
+        return PartitionReport(*status, revenue=None)
+    checkpoint = partition.snapshot.checkpoint
+    return PartitionReport(*status, checkpoint.revenue, checkpoint.refunds, checkpoint.offset)
 
 
 def overview(workers: Mapping[str, Report | PeerFailure], homes: int | None) -> dict[str, Any]:
     reports = [report for report in workers.values() if isinstance(report, Report)]
-    # In a handover two workers may hold one partition. Its revenue only rises, so the newer has more.
+    # In a handover two workers may hold one partition. The newer has read further.
     restored = [each for report in reports for each in report.partitions if each.revenue is not None]
-    partitions = {each.partition: each for each in sorted(restored, key=lambda each: each.revenue or 0)}
+    restored.sort(key=lambda each: (each.offset, each.revenue))
+    partitions = {each.partition: each for each in restored}
     errors = sum((Counter(report.errors) for report in reports), Counter[str]())
     history = _history(reports)
     return {
         "complete": covers(partitions, homes),
         "revenue": sum(each.revenue or 0.0 for each in partitions.values()),
+        "refunds": sum(each.refunds for each in partitions.values()),
         "now": _rates(history[-_SECONDS_AVERAGED:]) | {"lag": sum(each.lag for each in partitions.values())},
         "history": [
-            _rates(history[max(0, end - _SECONDS_AVERAGED) : end]) | {"lag": beat.lag}
-            for end, beat in enumerate(history, 1)
+            _rates(history[max(0, end - _SECONDS_AVERAGED) : end]) | {"lag": tick.lag}
+            for end, tick in enumerate(history, 1)
         ],
         "errors": dict(errors.most_common()),
         "policies": _by_policy(each for report in reports for each in report.policies),
@@ -92,17 +105,18 @@ def covers(partitions: Iterable[int], homes: int | None) -> bool:
     return homes is not None and set(partitions).issuperset(range(homes))
 
 
-def _history(reports: list[Report]) -> list[Beat]:
-    """Lined up from the latest beat, so the workers' clocks need not agree."""
-    seconds = zip_longest(*(reversed(report.beats) for report in reports), fillvalue=Beat())
-    return [Beat.sum(beats) for beats in seconds][::-1]
+def _history(reports: list[Report]) -> list[Tick]:
+    """Lined up from the latest tick, so the workers' clocks need not agree."""
+    seconds = zip_longest(*(reversed(report.ticks) for report in reports), fillvalue=Tick())
+    return [Tick.sum(ticks) for ticks in seconds][::-1]
 
 
-def _rates(beats: list[Beat]) -> dict[str, float | None]:
-    total, seconds = Beat.sum(beats), max(1, len(beats))
+def _rates(ticks: list[Tick]) -> dict[str, float | None]:
+    total, seconds = Tick.sum(ticks), max(1, len(ticks))
     return {
         "arrivals_per_second": total.arrivals / seconds,
         "revenue_per_second": total.revenue / seconds,
+        "refunds_per_second": total.refunds / seconds,
         "accept_rate": total.accepted / total.arrivals if total.arrivals else None,
         "latency_p50": total.latency(0.5),
         "latency_p99": total.latency(0.99),
@@ -116,7 +130,8 @@ def _by_policy(parts: Iterable[PolicyReport]) -> list[PolicyReport]:
         total.arrivals += part.arrivals
         total.accepted += part.accepted
         total.revenue += part.revenue
-    return [total for total in totals.values() if total.arrivals]
+        total.refunds += part.refunds
+    return [total for total in totals.values() if total.arrivals or total.refunds]
 
 
 def _worker(url: str, report: Report | PeerFailure) -> dict[str, Any]:

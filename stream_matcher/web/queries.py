@@ -31,6 +31,9 @@ class InstanceQuery(Query, frozen=True):
 class SlotsQuery(InstanceQuery, frozen=True):
     search: _Text = ""
     free: bool | None = None
+    expired: bool | None = None
+    sort: Literal["slot", "sold", "left", "expired", "expires", "price", "reserve"] | None = None
+    descending: bool = False
     after: Annotated[int, msgspec.Meta(ge=0, le=MAX_SLOTS)] = 0
     limit: _Limit = 100
 

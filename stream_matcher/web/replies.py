@@ -10,23 +10,30 @@ _CODES = {
     HTTPStatus.UNAUTHORIZED: "unauthorized",
     HTTPStatus.FORBIDDEN: "forbidden",
     HTTPStatus.NOT_FOUND: "unknown_instance",
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE: "limit_exceeded",
+    HTTPStatus.UNSUPPORTED_MEDIA_TYPE: "invalid_request",
+    HTTPStatus.TOO_MANY_REQUESTS: "busy",
     HTTPStatus.SERVICE_UNAVAILABLE: "unavailable",
+    HTTPStatus.GATEWAY_TIMEOUT: "no_answer",
 }
 _HEADERS = {
     HTTPStatus.UNAUTHORIZED: {"WWW-Authenticate": "Bearer"},
+    HTTPStatus.TOO_MANY_REQUESTS: {"Retry-After": "1"},
     HTTPStatus.SERVICE_UNAVAILABLE: {"Retry-After": "1"},
+    HTTPStatus.GATEWAY_TIMEOUT: {"Retry-After": "1"},
 }
 
 
 class Refused(Exception):
     """Ends a request with a status, and a line that tells a person why."""
 
-    def __init__(self, status: HTTPStatus, message: str) -> None:
+    def __init__(self, status: HTTPStatus, message: str, code: str | None = None) -> None:
         super().__init__(message)
         self.status = status
+        self.code = code or _CODES[status]
 
-    def reply(self) -> web.Response:
-        response = json_reply({"code": _CODES[self.status], "message": str(self)}, self.status)
+    def reply(self, **fields: object) -> web.Response:
+        response = json_reply({**fields, "code": self.code, "message": str(self)}, self.status)
         response.headers.update(_HEADERS.get(self.status, {}))
         return response
 

@@ -15,8 +15,9 @@ from stream_matcher.kafka.connection import is_loopback
 from stream_matcher.web.access import Access
 from stream_matcher.web.api import Api
 from stream_matcher.web.fleet import Fleet
+from stream_matcher.web.history import History
+from stream_matcher.web.intake import Intake, IntakeSettings, not_enabled
 from stream_matcher.web.pages import Pages
-from stream_matcher.web.pulse import Pulse
 from stream_matcher.web.replies import Refused
 from stream_matcher.web.view import WorkerView
 
@@ -33,6 +34,8 @@ _HEADERS = {
     "Cache-Control": "no-store",
 }
 _LARGEST_FORM_BYTES = 16 * 1024
+# A caller that finds this queue full waits a second for TCP to try again.
+_UNACCEPTED_CONNECTIONS = 1024
 
 
 def own_url(host: str, port: int) -> str:
@@ -42,16 +45,18 @@ def own_url(host: str, port: int) -> str:
 
 
 @asynccontextmanager
-async def serve(worker: WorkerView, host: str, port: int, token: str | None) -> AsyncIterator[None]:
+async def serve(
+    worker: WorkerView, host: str, port: int, token: str | None, events: IntakeSettings | None = None
+) -> AsyncIterator[None]:
     """Raises `OSError`, with one line for a person, if it cannot listen."""
     # A secret that was read from a file often ends in a line break.
     access = Access(is_loopback(host), (token or "").strip() or None)
-    async with application(worker, access) as app, AsyncExitStack() as cleanup:
+    async with application(worker, access, events) as app, AsyncExitStack() as cleanup:
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         await runner.setup()
         cleanup.push_async_callback(runner.cleanup)
         try:
-            await web.TCPSite(runner, host, port).start()
+            await web.TCPSite(runner, host, port, backlog=_UNACCEPTED_CONNECTIONS).start()
         except (OSError, UnicodeError) as error:
             raise OSError(f"cannot serve the dashboard on {host}:{port}: {_remedy(error)}") from None
         if access.on_loopback or access.token:
@@ -62,7 +67,11 @@ async def serve(worker: WorkerView, host: str, port: int, token: str | None) -> 
 
 
 @asynccontextmanager
-async def application(worker: WorkerView, access: Access) -> AsyncIterator[web.Application]:
+async def application(
+    worker: WorkerView, access: Access, events: IntakeSettings | None = None
+) -> AsyncIterator[web.Application]:
+    """It takes events only if given their settings."""
+
     async def metrics(_: web.Request) -> web.Response:
         return web.Response(
             body=generate_latest(worker.registry), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
@@ -74,8 +83,9 @@ async def application(worker: WorkerView, access: Access) -> AsyncIterator[web.A
     async def readyz(_: web.Request) -> web.Response:
         return _verdict(worker.why_not_ready())
 
-    pages, pulse, fleet = Pages(access), Pulse(worker), Fleet(worker, access.token)
-    api = Api(worker, fleet, pulse)
+    pages, history, fleet = Pages(access), History(worker), Fleet(worker, access.token)
+    api = Api(worker, fleet, history)
+    intake = Intake(worker, access, events) if events else None
     app = web.Application(client_max_size=_LARGEST_FORM_BYTES)
     app.on_response_prepare.append(_add_headers)
     app.add_routes(
@@ -90,13 +100,16 @@ async def application(worker: WorkerView, access: Access) -> AsyncIterator[web.A
             web.get("/api/instances", _guarded(access, api.instances)),
             web.get("/api/instance", _guarded(access, api.instance)),
             web.get("/api/slots", _guarded(access, api.slots)),
+            web.post("/api/events", intake.post if intake else not_enabled),
         ]
     )
-    beating = asyncio.create_task(pulse.run())
+    tasks = [asyncio.create_task(each.run()) for each in (history, intake and intake.link) if each]
     try:
         yield app
     finally:
-        beating.cancel()
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
         await fleet.close()
 
 

@@ -11,7 +11,7 @@ from stream_matcher.kafka.checkpoint import Checkpoint
 T = TypeVar("T")
 
 
-class BoardView(Protocol):
+class SnapshotView(Protocol):
     @property
     def checkpoint(self) -> Checkpoint: ...
 
@@ -24,7 +24,7 @@ class PartitionView(Protocol):
     @property
     def lag(self) -> int: ...
     @property
-    def snapshot(self) -> BoardView | None: ...
+    def snapshot(self) -> SnapshotView | None: ...
 
 
 class WorkerView(Protocol):

@@ -37,7 +37,10 @@ def fleet(apache_kafka, broker, tmp_path_factory):
         Workers(broker, app_id, tmp_path_factory.mktemp("workers")) as workers,
         Bidders(broker, app_id) as bidders,
     ):
-        started = [workers.start(session_timeout=30, wait=False) for _ in range(2)]
+        started = [
+            workers.start("--accept-events", "--copy-header", "x-order", session_timeout=30, wait=False)
+            for _ in range(2)
+        ]
         fleet = Fleet([worker.wait_ready() for worker in started], bidders)
         wait_until(fleet.is_settled, "the workers to share the partitions")
         yield fleet

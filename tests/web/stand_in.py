@@ -40,7 +40,10 @@ class StandIn:
 
 
 @asynccontextmanager
-async def served(worker, access):
-    async with application(worker, access) as app, TestClient(TestServer(app, host="127.0.0.1")) as client:
+async def served(worker, access, events=None):
+    async with (
+        application(worker, access, events) as app,
+        TestClient(TestServer(app, host="127.0.0.1")) as client,
+    ):
         worker.url = str(client.make_url(""))
         yield client

@@ -1,6 +1,6 @@
 from stream_matcher.web.access import Access
+from stream_matcher.web.history import Tick
 from stream_matcher.web.overview import PartitionReport, Report, overview
-from stream_matcher.web.pulse import Beat
 from tests.harness.ports import free_port
 from tests.web.stand_in import StandIn, served
 
@@ -52,12 +52,12 @@ async def test_the_overview_answers_when_kafka_cannot_name_the_workers():
         assert (status, fleet["complete"]) == (200, False)
 
 
-def report(revenue, arrivals):
-    partitions = [PartitionReport(0, "serving", 0, revenue)]
-    return Report(None, partitions, [], {}, [Beat(arrivals=count) for count in arrivals])
+def report(revenue, offset, arrivals):
+    partitions = [PartitionReport(0, "serving", 0, revenue, offset=offset)]
+    return Report(None, partitions, [], {}, [Tick(arrivals=count) for count in arrivals])
 
 
 def test_a_partition_in_handover_counts_once_and_histories_line_up_at_the_end():
-    fleet = overview({"new": report(70, [10]), "old": report(50, [2, 4])}, homes=1)
+    fleet = overview({"new": report(70, 9, [10]), "old": report(90, 8, [2, 4])}, homes=1)
     assert (fleet["revenue"], fleet["complete"]) == (70, True)
     assert [second["arrivals_per_second"] for second in fleet["history"]] == [2, (2 + 14) / 2]

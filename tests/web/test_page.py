@@ -1,5 +1,6 @@
 """The dashboard in headless Chromium. Each state leaves a screenshot in pytest's temporary directory."""
 
+import json
 from contextlib import ExitStack
 
 import pytest
@@ -11,8 +12,10 @@ from tests.harness.programs import require
 from tests.harness.traffic import sale
 from tests.harness.waiting import WAIT_SECONDS
 from tests.harness.workers import Workers
+from tests.web.inn import inn
 
 MARKUP = '<img src=x onerror="document.title=1">&amp;'
+META = {"<b>note</b>": MARKUP, "order": 2**63 + 1}
 LONG_NAME = "W" * 256
 
 expect.set_options(timeout=WAIT_SECONDS * 1000)
@@ -60,7 +63,7 @@ def busy(fleet):
             {"type": "open", "instance": LONG_NAME, "slots": [LONG_NAME], "policy": "greedy"},
             {"type": "open", "instance": MARKUP, "slots": slots, "policy": "greedy"},
             arrival | {"id": MARKUP, "bids": [{"slots": [MARKUP], "value": 12.5}]},
-            arrival | {"id": "second", "bids": [{"slots": [MARKUP], "value": 99}]},
+            arrival | {"id": "second", "bids": [{"slots": [MARKUP], "value": 99}], "meta": META},
             arrival | {"id": "lost", "bids": [{"slots": ["<b>nowhere</b>"], "value": 1}]},
         ]
     )
@@ -96,6 +99,7 @@ def test_an_instance_shows_its_slots_and_reasons_and_names_stay_text(page, revie
     expect(page.locator("#instance-name")).to_have_text(MARKUP)
     decisions = page.locator("#recent tbody tr")
     expect(decisions).to_contain_text(["<b>nowhere</b>", "slot_taken", f"{MARKUP} for 12.50", "opened"])
+    expect(page.locator("#recent .meta")).to_have_text(json.dumps(META, separators=(",", ":")))
     review("instance", "dark")
     page.get_by_label("Which slots").select_option("Sold out")
     expect(page.locator("#slots tbody tr")).to_have_text([f"{MARKUP}1sold out"])
@@ -110,6 +114,57 @@ def test_an_instance_shows_its_slots_and_reasons_and_names_stay_text(page, revie
     page.goto(f"{busy.workers[1].url}/#instance=absent")
     expect(page.get_by_role("alert")).to_have_text("There is no instance 'absent'.")
     expect(page.locator("#slots")).to_be_hidden()
+
+
+def test_a_changing_market_shows_stock_refunds_and_plots_and_sorts_its_slots(page, review, busy):
+    busy.sell(inn("inn"))
+    page.goto(f"{busy.workers[0].url}/#instance=inn")
+    tiles = ["Net revenue490", "Refunds250", "Accept", "Arrivals", "held5of 17; 7 left", "Expired unsold6"]
+    expect(page.locator("#instance .tile")).to_contain_text(tiles)
+    expect(page.get_by_role("img", name="Net revenue: 490 at 5 arrivals")).to_be_visible()
+    expect(page.get_by_role("img", name="Share sold: 29% at 5 arrivals")).to_be_visible()
+    expect(page.locator("#recent")).to_contain_text("refund 250.00 of 3 × mar-1 + mar-2 for 300.00")
+    expect(page.locator("#slots tbody tr").nth(1)).to_contain_text("1 overbooked")
+    expect(page.locator("#warnings, #demand-plot")).to_have_count(0)
+    review("inn")
+
+    names = page.locator("#slots tbody .name")
+    for order in ([2, 1, 4, 3], [3, 4, 1, 2], [1, 2, 3, 4]):
+        page.get_by_role("button", name="Left").press("Enter")
+        expect(names).to_have_text([f"mar-{day}" for day in order])
+    page.get_by_label("Which slots").select_option("Expired unsold")
+    expect(names).to_have_text(["mar-1"])
+    page.set_viewport_size({"width": 360, "height": 740})
+    review("narrow-inn", "dark")
+
+    page.get_by_role("link", name="All instances").click()
+    expect(page.locator("#tiles .tile").nth(2)).to_contain_text("Refunds250")
+
+
+def test_a_long_sample_and_a_void_proof_are_said(page, busy):
+    terms = {"problem": "bundles", "max_bundle": 28, "expected_arrivals": 500}
+    busy.sell([{"type": "open", "instance": "slow", "slots": ["x"], **terms}])
+    page.goto(f"{busy.workers[0].url}/#instance=slow")
+    expect(page.locator("#warnings p")).to_contain_text(["of this sale on its sample"])
+    expect(page.locator("#instance-summary")).not_to_contain_text("void")
+    busy.sell([{"type": "stock", "instance": "slow", "id": "more", "slots": ["y"]}])
+    expect(page.locator("#warnings")).to_contain_text("is void: it does not allow for a change of stock")
+
+
+def test_a_page_of_another_origin_cannot_send_an_event(browser, busy):
+    send = """async ([url, instance, mode, type]) => {
+        const body = JSON.stringify({type: "open", instance, slots: ["x"], policy: "greedy"});
+        await fetch(url, {method: "POST", mode, body, headers: {"Content-Type": type}}).catch(() => null);
+    }"""
+    target, other = (worker.url for worker in busy.workers)
+    # The pages' own content policy would stop the requests before the worker could.
+    with browser.new_context(bypass_csp=True) as context:
+        page = context.new_page()
+        for origin, instance in ((other, "from-afar"), (target, "from-here")):
+            page.goto(f"{origin}/healthz")
+            for how in (["cors", "application/json"], ["no-cors", "text/plain"]):
+                page.evaluate(send, [f"{target}/api/events", instance, *how])
+    assert [busy.ask("instance", instance=name)[0] for name in ("from-afar", "from-here")] == [404, 200]
 
 
 def test_signing_in_to_an_empty_worker_that_then_loses_its_broker_and_stops(page, review, app_id, tmp_path):

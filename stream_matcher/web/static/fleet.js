@@ -10,12 +10,13 @@ const INSTANCE_COLUMNS = [
   ["Policy", (row) => row.policy, "wide"],
   ["Phase", (row) => phaseBadge(row.phase)],
   ["Progress", progress, "roomy"],
-  ["Sold", (row) => [count(row.slots_sold), muted(` / ${count(row.capacity)}`)], "number roomy"],
-  ["Revenue", (row) => money(row.revenue), "number"],
+  ["Held", (row) => [count(row.held), muted(` / ${count(row.capacity)}`)], "number roomy"],
+  ["Refunds", (row) => (row.refunds ? money(row.refunds) : muted("–")), "number wide"],
+  ["Net revenue", (row) => money(row.revenue), "number"],
 ];
 
 function progress(row) {
-  if (row.progress === null) return muted(counted(row.arrivals, "arrival"));
+  if (row.progress === null) return muted(counted(row.arranked, "arrival"));
   return labelledBar(row.progress, percent(row.progress));
 }
 
@@ -43,14 +44,15 @@ function noInstances({ complete }, { search, filter }) {
   );
 }
 
-function tiles({ now, history, revenue, complete, policies, workers }) {
+function tiles({ now, history, revenue, refunds, complete, policies, workers }) {
   const past = (figure) => chart(history.map((second) => second[figure] ?? 0));
   const total = (figure) => headline(policies.reduce((sum, policy) => sum + policy[figure], 0));
-  const booked = complete ? headline(revenue) : revenue ? `≥ ${headline(revenue)}` : "–";
+  const booked = (sum) => (complete ? headline(sum) : sum ? `≥ ${headline(sum)}` : "–");
   const lagIsKnown = complete && !workers.some(hasLostKafka);
   return [
-    tile("Arrivals a second", headline(now.arrivals_per_second), `${total("arrivals")} decided`, past("arrivals_per_second")),
-    tile("Revenue", booked, `${headline(now.revenue_per_second)} a second`, past("revenue_per_second")),
+    tile("Arranked a second", headline(now.arranked_per_second), `${total("arranked")} decided`, past("arranked_per_second")),
+    tile("Net revenue", booked(revenue), `${headline(now.revenue_per_second)} a second`, past("revenue_per_second")),
+    tile("Refunds", booked(refunds), `${headline(now.refunds_per_second)} a second`, past("refunds_per_second")),
     tile("Accept rate", finePercent(now.accept_rate), `${total("accepted")} accepted`, past("accept_rate")),
     tile("Lag", lagIsKnown ? headline(now.lag) : "–", "events waiting", past("lag")),
     tile("Latency, median", duration(now.latency_p50), `99th percentile ${duration(now.latency_p99)}`, past("latency_p50")),
@@ -61,16 +63,16 @@ function policies(rows) {
   if (!rows.length) return empty("Nothing has been decided yet.");
   const problems = [...new Set(rows.map((row) => row.problem))];
   return problems.map((problem) => {
-    const rivals = rows.filter((row) => row.problem === problem).sort((a, b) => b.revenue - a.revenue);
+    const ranked = rows.filter((row) => row.problem === problem).sort((a, b) => b.revenue - a.revenue);
     const line = (row, rank) =>
       element(
         "li",
         { class: "ranked" },
         element("span", {}, row.policy),
-        bar(row.revenue / rivals[0].revenue, rank ? "faint" : ""),
+        bar(row.revenue / ranked[0].revenue, rank ? "faint" : ""),
         element("span", { class: "number" }, headline(row.revenue)),
       );
-    return element("div", { class: "group" }, element("h3", {}, problem), element("ul", {}, rivals.map(line)));
+    return element("div", { class: "group" }, element("h3", {}, problem), element("ul", {}, ranked.map(line)));
   });
 }
 

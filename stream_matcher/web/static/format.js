@@ -13,11 +13,12 @@ export const percent = known(numbers({ style: "percent", maximumFractionDigits: 
 export const finePercent = known(numbers({ style: "percent", maximumSignificantDigits: 3 }));
 export const money = known((value) => (value > 0 && value < 0.1 ? threeDigits(value) : cents(value)));
 export const headline = known((value) => {
-  if (value < 100) return threeDigits(value);
-  return value < 1e7 ? whole(value) : compact(value);
+  if (Math.abs(value) < 100) return threeDigits(value);
+  return Math.abs(value) < 1e7 ? whole(value) : compact(value);
 });
 export const duration = known((seconds) =>
   seconds < 1 ? `${whole(seconds * 1000)} ms` : `${threeDigits(seconds)} s`,
 );
+export const moment = known((time) => time.replace(/T(\d\d:\d\d).*/, " $1 UTC"));
 export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;

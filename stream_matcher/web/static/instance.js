@@ -1,82 +1,119 @@
 // The view of one instance.
 
+import { answerTable } from "./answers.js";
 import { element, show } from "./dom.js";
-import { count, counted, finePercent, headline, money, percent } from "./format.js";
+import { count, counted, finePercent, headline, moment, money, percent, sentence } from "./format.js";
 import { badge, bar, empty, labelledBar, muted, name, phaseBadge, table, tile } from "./parts.js";
+import { plot } from "./plot.js";
 
-const REASONS = {
-  sampling: "only watched, to learn the prices",
-  below_price: "no bid met its price",
-  slot_taken: "the slot was already sold",
-  no_bids: "it made no bid",
-  below_reserve: "no bid met the reserve",
-  after_window: "it came after the window",
-  would_cycle: "the edge would close a cycle",
-  not_selected: "the policy passed it over",
-};
-
-const ANSWER_COLUMNS = [
-  ["No.", (answer) => muted(count(answer.seq ?? null)), "number roomy"],
-  ["Arrival", (answer) => name(answer.id ?? "–")],
-  ["Outcome", outcome],
-  ["Detail", (answer) => [answer.duplicate ? muted("retry: ") : null, ...detail(answer)], "prose"],
-];
+// Demand is called off its forecast once it is this far from it, and further than chance explains.
+const STALE = { share: 0.25, deviations: 3 };
 
 export function showInstance(instance, slots, pager) {
-  show("instance-summary", terms(instance), element("div", { class: "tiles" }, tiles(instance)));
+  show("instance-summary", terms(instance), warnings(instance), element("div", { class: "tiles" }, tiles(instance)));
+  show("plots", plots(instance));
   pager.show(slots, "slot");
-  show("slots", slots.slots.length ? slotTable(instance, slots.slots) : empty("No slot matches."));
+  show("slots", slots.slots.length ? slotTable(instance, slots.slots, pager.order) : empty("No slot matches."));
   const none = empty("None since this worker took the instance over.");
-  show("recent", instance.recent.length ? table(ANSWER_COLUMNS, instance.recent) : none);
+  show("recent", instance.recent.length ? answerTable(instance.recent) : none);
 }
 
-function terms({ phase, problem, policy, params, competitive_ratio: ratio }) {
+function terms(instance) {
+  const { phase, problem, policy, params } = instance;
   const settings = Object.entries(params).map(([key, value]) => `${key} ${JSON.stringify(value)}`);
-  const guarantee = ratio === null ? "no proven ratio" : `competitive ratio ${headline(ratio)}`;
-  const facts = [problem, policy, ...settings, guarantee].join(" · ");
+  const facts = [problem, policy, ...settings, guarantee(instance)].join(" · ");
   return element("p", { class: "terms" }, phaseBadge(phase), muted(facts));
 }
 
+function guarantee({ competitive_ratio: ratio, proof_voided_by: cause }) {
+  if (ratio === null) return "no proven ratio";
+  return `competitive ratio ${headline(ratio)}${cause ? " (void)" : ""}`;
+}
+
+function warnings({ proof_voided_by: cause, sample_warning: sample, demand }) {
+  const lines = [
+    cause && `The proof of the competitive ratio is void: it does not allow for ${cause}.`,
+    sample && `Policy ${sample}.`,
+    demand && staleForecast(demand),
+  ].filter(Boolean);
+  return lines.length ? element("div", { id: "warnings", class: "notice" }, lines.map((line) => element("p", {}, line))) : null;
+}
+
+const latestDemand = (demand) => demand.findLast((point) => point.seen !== null) ?? { seen: 0, expected: 0 };
+
+function staleForecast(demand) {
+  const { seen, expected } = latestDemand(demand);
+  const allowed = Math.max(STALE.share * expected, STALE.deviations * Math.sqrt(expected + 1));
+  if (Math.abs(seen - expected) <= allowed) return null;
+  return sentence(`the forecast may be stale: it expected ${counted(expected, "arrival")} by now, and ${count(seen)} came`);
+}
+
 function tiles(instance) {
-  const { arrivals, accepted, slots_sold: sold, capacity, progress } = instance;
-  const goods = instance.problem === "forest" ? "Edges" : "Slots";
+  const { arrivals, accepted, held, left, expired, capacity, progress, refunds, cancelled, as_of: asOf } = instance;
+  const goods = instance.problem === "forest" ? "Edges" : "Units";
+  const perUnit = `${money(held ? instance.revenue / held : null)} for each one held`;
   return [
-    tile("Revenue", headline(instance.revenue), `${money(sold ? instance.revenue / sold : null)} for each one sold`),
+    tile("Net revenue", headline(instance.revenue), perUnit),
+    tile("Refunds", headline(refunds), counted(cancelled, "cancellation")),
     tile("Accept rate", finePercent(arrivals ? accepted / arrivals : null), `${count(accepted)} accepted`),
     tile("Arrivals", headline(arrivals), horizon(instance), progress === null ? null : bar(progress)),
-    tile(`${goods} sold`, headline(sold), `${count(capacity - sold)} left`, bar(sold / capacity)),
+    tile(`${goods} held`, headline(held), `of ${count(capacity)}; ${count(left)} left`, bar(held / capacity)),
+    asOf && tile("Expired unsold", headline(expired), `as of ${moment(asOf)}`, bar(expired / capacity, "bad")),
   ];
 }
 
 function horizon({ expected_arrivals: expected, window, progress }) {
-  if (window) return `${percent(progress)} of a window that ends ${new Date(window.end).toLocaleString()}`;
+  if (window) return `${percent(progress)} of the time to ${moment(window.end)}`;
   return expected === null ? "no count was given" : `of ${count(expected)} expected`;
 }
 
-function slotTable({ problem, phase }, slots) {
-  const dearest = Math.max(...slots.map((slot) => slot.price ?? 0));
-  const priced = phase === "sampling" || slots.some((slot) => slot.price !== null);
-  const price = (slot) =>
-    slot.price === null ? muted(phase === "sampling" ? "not set yet" : "–") : labelledBar(slot.price / dearest, money(slot.price), "faint");
-  const columns = [
-    [problem === "forest" ? "Vertex" : "Slot", (slot) => name(slot.slot)],
-    priced && ["Price", price],
-    slots.some((slot) => slot.reserve) && ["Reserve", (slot) => money(slot.reserve), "number"],
-    [problem === "forest" ? "Edges" : "Sold", (slot) => count(slot.sold), "number"],
-    problem !== "forest" && ["Left", (slot) => (slot.left ? count(slot.left) : badge("sold out")), "number"],
+function plots({ curve, demand, capacity, expected_arrivals: end }) {
+  const x = { label: "arrivals", format: count, end };
+  const line = (label, value) => [{ label, points: curve.map((point) => [point.arrivals, value(point)]) }];
+  const revenue = line("Net revenue", (point) => point.revenue);
+  const share = line("Share sold", (point) => (capacity ? point.held / capacity : 0));
+  return [
+    plot({ id: "revenue-plot", title: "Revenue", note: "net of refunds", lines: revenue, x, y: { format: headline } }),
+    plot({ id: "sold-plot", title: "Share sold", note: "of all the stock so far", lines: share, x, y: { format: percent, end: 1 } }),
+    demand && demandPlot(demand),
   ];
-  return table(columns.filter(Boolean), slots);
 }
 
-function outcome(answer) {
-  if (answer.type === "error") return badge(answer.code, "bad");
-  return badge(answer.reason ?? answer.type, answer.reason === "accepted" ? "good" : "");
+function demandPlot(demand) {
+  const points = (field) => demand.filter((point) => point[field] !== null).map((point) => [point.progress, point[field]]);
+  const { seen, expected } = latestDemand(demand);
+  return plot({
+    id: "demand-plot",
+    title: "Demand",
+    note: expected ? `${percent(seen / expected)} of the arrivals expected by now` : "arrivals over the sale",
+    lines: [
+      { label: "Expected", points: points("expected"), dashed: true },
+      { label: "Actual", points: points("seen") },
+    ],
+    x: { label: "of the sale", format: percent, end: 1 },
+    y: { format: headline },
+  });
 }
 
-function detail(answer) {
-  if (answer.type === "error") return [name(answer.message)];
-  if (answer.type === "closed") return [muted(`after ${counted(answer.arrivals, "arrival")}`)];
-  if (!answer.accepted) return [muted(REASONS[answer.reason] ?? "")];
-  const awards = answer.awards.flatMap(({ slots, value }) => ["; ", name(slots.join(" + ")), ` for ${money(value)}`]);
-  return [...awards.slice(1), answer.abridged ? " …" : null];
+function slotTable({ problem, phase }, slots, order) {
+  const canExpire = "expires" in slots[0];
+  const highest = Math.max(...slots.map((slot) => slot.price ?? 0));
+  const has = (field) => order.sort === field || slots.some((slot) => slot[field] !== null);
+  const price = (slot) =>
+    slot.price === null ? muted(phase === "sampling" ? "not set yet" : "–") : labelledBar(slot.price / highest, money(slot.price), "faint");
+  const columns = [
+    [problem === "forest" ? "Vertex" : "Slot", (slot) => name(slot.slot), "", "slot"],
+    (phase === "sampling" || has("price")) && ["Price", price, "", "price"],
+    has("reserve") && ["Reserve", (slot) => money(slot.reserve), "number", "reserve"],
+    [problem === "forest" ? "Edges" : "Held", (slot) => count(slot.sold), "number", "sold"],
+    problem !== "forest" && ["Left", left, "number", "left"],
+    canExpire && ["Expired", (slot) => (slot.expired ? count(slot.expired) : muted("0")), "number", "expired"],
+    canExpire && ["Expires", (slot) => muted(moment(slot.expires)), "wide", "expires"],
+  ];
+  return table(columns.filter(Boolean), slots, order);
+}
+
+function left({ left, sold, expired }) {
+  if (left < 0) return badge(`${count(-left)} overbooked`, "bad");
+  return left || expired || !sold ? count(left) : badge("sold out");
 }

@@ -12,6 +12,7 @@ const SLOWEST_REFRESH_MS = 5000;
 // A slow answer means a large or busy worker, which has better things to do.
 const REST_PER_WORK = 5;
 const ANSWER_MS = 10000;
+const SLOT_FILTERS = { free: { free: true }, "sold-out": { free: false, expired: false }, expired: { expired: true } };
 
 const instancesPager = new Pager("instances", refresh);
 const slotsPager = new Pager("slots", refresh);
@@ -39,7 +40,7 @@ async function fetchFleet() {
 async function fetchInstance(instance) {
   const [detail, slots] = await Promise.all([
     ask("instance", { instance }),
-    ask("slots", { instance, ...slotsPager.parameters, free: slotsPager.filter }),
+    ask("slots", { instance, ...slotsPager.parameters, ...SLOT_FILTERS[slotsPager.filter] }),
   ]);
   return () => {
     const refused = detail.refused ?? slots.refused;
@@ -51,13 +52,13 @@ async function fetchInstance(instance) {
 
 async function refresh() {
   clearTimeout(timer);
-  const turn = ++latest;
+  const request = ++latest;
   const started = performance.now();
   const instance = chosenInstance();
   const answers = await Promise.all([ask("overview"), instance ? fetchInstance(instance) : fetchFleet()]).catch(
     () => null,
   );
-  if (turn !== latest) return;
+  if (request !== latest) return;
   const rest = Math.min(SLOWEST_REFRESH_MS, Math.max(REFRESH_MS, REST_PER_WORK * (performance.now() - started)));
   if (!paused && !document.hidden) timer = setTimeout(refresh, rest);
   const [overview, draw] = answers ?? [{ refused: "This worker does not answer. What is shown may be out of date." }];
@@ -96,6 +97,7 @@ function navigate() {
   byId("instance-tables").hidden = true;
   show("instance-name", instance);
   show("instance-summary");
+  show("plots");
   slotsPager.reset();
   if (instance) byId("instance-name").focus();
   refresh();

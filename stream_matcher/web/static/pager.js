@@ -1,4 +1,4 @@
-// The search box, the filter and the Previous and Next buttons of one table.
+// The search box, the filter, the sorting and the Previous and Next buttons of one table.
 
 import { byId, show } from "./dom.js";
 import { counted } from "./format.js";
@@ -7,6 +7,7 @@ const ROWS = 20;
 const TYPING_MS = 200;
 
 export class Pager {
+  order = {};
   #id;
   #cursors = [];
   #next = null;
@@ -23,6 +24,11 @@ export class Pager {
       });
     on("search", "input", () => (this.#cursors = []));
     on("filter", "change", () => (this.#cursors = []));
+    byId(id).addEventListener("click", ({ target }) => {
+      if (!target.dataset.sort) return;
+      this.#sortBy(target.dataset.sort);
+      refresh();
+    });
     on("previous", "click", () => this.#cursors.pop());
     on("next", "click", () => this.#next !== null && this.#cursors.push(this.#next));
   }
@@ -36,10 +42,11 @@ export class Pager {
   }
 
   get parameters() {
-    return { search: this.search, after: this.#cursors.at(-1) ?? "", limit: ROWS };
+    return { search: this.search, after: this.#cursors.at(-1) ?? "", limit: ROWS, ...this.order };
   }
 
   reset() {
+    this.order = {};
     this.#cursors = [];
     this.#part("search").value = "";
     this.#part("filter").selectedIndex = 0;
@@ -51,6 +58,14 @@ export class Pager {
     show(`${this.#id}-count`, counted(total, noun) + page);
     this.#part("previous").disabled = !this.#cursors.length;
     this.#part("next").disabled = next === null;
+  }
+
+  // Rising, then falling, then back to the table's own order.
+  #sortBy(sort) {
+    if (this.order.sort !== sort) this.order = { sort };
+    else this.order = this.order.descending ? {} : { sort, descending: true };
+    this.#cursors = [];
+    this.#next = null;
   }
 
   #part(part) {

@@ -16,7 +16,7 @@ export function instanceLink(instance) {
 }
 
 export function bar(share, tone = "") {
-  const width = `${100 * Math.min(1, share || 0)}%`;
+  const width = `${100 * Math.max(0, Math.min(1, share || 0))}%`;
   return element(
     "svg",
     { class: `bar ${tone}`, "aria-hidden": "true" },
@@ -38,25 +38,31 @@ export function tile(label, value, note, picture = null) {
   );
 }
 
-// One value a second, newest on the right, from a baseline of zero.
+// One value a second, newest on the right, filled to a baseline of zero.
 export function chart(values) {
   const { leastSeconds, height } = CHART;
   const seconds = Math.max(leastSeconds, values.length);
-  const top = Math.max(...values) || 1;
+  const bottom = Math.min(0, ...values);
+  const range = Math.max(0, ...values) - bottom || 1;
+  const level = (value) => (height - 1) * (1 - (0.9 * (value - bottom)) / range);
   const start = seconds - values.length;
-  const points = values.map((value, at) => `${start + at},${(height - 1) * (1 - (0.9 * value) / top)}`);
+  const points = values.map((value, at) => `${start + at},${level(value)}`);
   const line = points.length ? `M${points.join("L")}` : "";
   return element(
     "svg",
     { class: "chart", viewBox: `0 0 ${seconds - 1} ${height}`, preserveAspectRatio: "none", "aria-hidden": "true" },
-    element("path", { class: "area", d: line && `${line}V${height}H${start}Z` }),
+    element("path", { class: "area", d: line && `${line}V${level(0)}H${start}Z` }),
     element("path", { class: "line", d: line }),
   );
 }
 
-// A column is [heading, a function from a row to its cell, classes].
-export function table(columns, rows) {
-  const heading = ([text, , classes = ""]) => element("th", { scope: "col", class: classes }, text);
+// A column is [heading, a function from a row to its cell, classes, the field that it sorts by].
+export function table(columns, rows, { sort, descending } = {}) {
+  const heading = ([text, , classes = "", field]) => {
+    const sorted = field && field === sort ? { "aria-sort": descending ? "descending" : "ascending" } : {};
+    const label = field ? element("button", { type: "button", "data-sort": field }, text) : text;
+    return element("th", { scope: "col", class: classes, ...sorted }, label);
+  };
   const cells = (row) => columns.map(([, cell, classes = ""]) => element("td", { class: classes }, cell(row)));
   return element(
     "table",

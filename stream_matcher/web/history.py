@@ -15,32 +15,35 @@ from stream_matcher.web.view import WorkerView
 _SECONDS_KEPT = 120
 
 
-class Beat(msgspec.Struct):
+class Tick(msgspec.Struct):
     """One second's work."""
 
     arrivals: float = 0
     accepted: float = 0
     revenue: float = 0
+    """Net of refunds, so it may be negative."""
+    refunds: float = 0
     lag: int = 0
     latencies: dict[str, float] = {}
     """For each bound in seconds, how many answers took no longer."""
 
     @classmethod
-    def sum(cls, beats: Iterable[Beat]) -> Beat:
+    def sum(cls, ticks: Iterable[Tick]) -> Tick:
         total, latencies = cls(), Counter[str]()
-        for beat in beats:
-            total.arrivals += beat.arrivals
-            total.accepted += beat.accepted
-            total.revenue += beat.revenue
-            total.lag += beat.lag
-            latencies.update(beat.latencies)
+        for tick in ticks:
+            total.arrivals += tick.arrivals
+            total.accepted += tick.accepted
+            total.revenue += tick.revenue
+            total.refunds += tick.refunds
+            total.lag += tick.lag
+            latencies.update(tick.latencies)
         total.latencies = dict(latencies)
         return total
 
     def latency(self, quantile: float) -> float | None:
         """Interpolated within its bucket, as Prometheus does.
 
-        >>> Beat(latencies={"0.1": 0, "0.5": 10, "+Inf": 10}).latency(0.25)
+        >>> Tick(latencies={"0.1": 0, "0.5": 10, "+Inf": 10}).latency(0.25)
         0.2
         """
         rank = quantile * self.latencies.get("+Inf", 0)
@@ -59,9 +62,9 @@ def samples(worker: WorkerView, metric: str) -> Iterator[Sample]:
         yield from family.samples
 
 
-class Pulse:
+class History:
     def __init__(self, worker: WorkerView) -> None:
-        self.beats: deque[Beat] = deque(maxlen=_SECONDS_KEPT)
+        self.ticks: deque[Tick] = deque(maxlen=_SECONDS_KEPT)
         """Oldest first."""
         self._worker = worker
 
@@ -71,23 +74,26 @@ class Pulse:
             await asyncio.sleep(1)
             after, now = self._totals(), time.monotonic()
             seconds = now - then
-            beat = Beat(
+            tick = Tick(
                 (after.arrivals - before.arrivals) / seconds,
                 (after.accepted - before.accepted) / seconds,
                 (after.revenue - before.revenue) / seconds,
+                (after.refunds - before.refunds) / seconds,
                 after.lag,
                 {bound: count - before.latencies[bound] for bound, count in after.latencies.items()},
             )
-            self.beats.append(beat)
+            self.ticks.append(tick)
             before, then = after, now
 
-    def _totals(self) -> Beat:
+    def _totals(self) -> Tick:
         worker = self._worker
         arrivals = list(samples(worker, "arrivals_total"))
-        return Beat(
+        refunds = sum(sample.value for sample in samples(worker, "refunds_total"))
+        return Tick(
             sum(sample.value for sample in arrivals),
             sum(sample.value for sample in arrivals if sample.labels["outcome"] == "accepted"),
-            sum(sample.value for sample in samples(worker, "revenue_total")),
+            sum(sample.value for sample in samples(worker, "revenue_total")) - refunds,
+            refunds,
             sum(partition.lag for partition in worker.partitions()),
             {each.labels["le"]: each.value for each in samples(worker, "decision_latency_seconds_bucket")},
         )
