@@ -16,6 +16,7 @@ _MODULES = {
     "replay": "replay",
     "generate": "generate",
     "compare": "compare",
+    "forecast": "forecast",
     "learn": "learn",
     "record": "record",
     "audit": "audit",

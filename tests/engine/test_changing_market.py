@@ -56,8 +56,6 @@ def assert_restores_change_nothing(steps, unbroken, rng):
 @pytest.mark.parametrize("seeds", [range(16), pytest.param(range(16, 110), marks=pytest.mark.long)], ids=str)
 @pytest.mark.parametrize(("problem", "policy", "terms"), RULES, ids=str)
 def test_answers_fit_a_plain_inventory_and_no_restore_changes_them(problem, policy, terms, seeds):
-    if policy == "adaptive" and problem != "forest":
-        pytest.xfail("adaptive does not take new stock yet")
     seen = Counter()
     for seed in seeds:
         steps = RandomSale(problem, policy, seed, length=160 if seed % 4 == 3 else 60, **terms).steps

@@ -1,8 +1,10 @@
 """Learned prices, for the most revenue in practice. There is no worst-case guarantee.
 
-`policy` sells at the current prices. When `schedule` says so, it makes new ones:
+`policy` sells at the current prices. When `schedule` says so, `learner` makes new ones from this sale's bids:
 
-    reservoir -> drift -> traits -> forecast -> pricing -> warm_start
+    reservoir -> live_slots -> exposure -> drift -> traits -> future -> pricing -> warm_start -> price_list
+
+With a forecast, `prior` makes prices from earlier sales, and the learned ones fill in where it fails.
 """
 
 from stream_matcher.policies.adaptive.policy import Adaptive

@@ -1,4 +1,4 @@
-"""Two corrections to a sum of slot prices, for bundles of slots that have few copies.
+"""Two corrections to a sum of slot prices, for bundles of slots that have few units.
 
 A rival is shut out once, however many slots it shares with the winner. So where bundles overlap much,
 a large one displaces less than its size suggests, and it matters less which slots it takes.
@@ -8,13 +8,13 @@ of what others will want. So of two that gain about the same, it gets the one th
 """
 
 from collections import defaultdict
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from stream_matcher.core.batch import Offer
 from stream_matcher.policies.adaptive.demand import Floats
-from stream_matcher.policies.adaptive.forecast import Forecast
+from stream_matcher.policies.adaptive.future import Future
 
-# All three are fitted. They hold in full for slots of one copy.
+# All three are fitted. They hold in full for slots of one unit.
 _DISCOUNT = 0.3
 _LEVELLING = 0.5
 _COURTESY = 1.3
@@ -29,7 +29,7 @@ class Crowding(NamedTuple):
     courtesy: float = 0.0
 
     @classmethod
-    def of(cls, future: Forecast, stock: Floats, share_to_come: float) -> Self:
+    def of(cls, future: Future, stock: Floats, share_to_come: float) -> Self:
         if not future.bids.has_bundles:
             return cls()
         scarcity, apart = float((stock > 0).sum() / stock.sum()), 1 / float(future.overlap.mean())
@@ -43,10 +43,9 @@ class Crowding(NamedTuple):
         levelled: Floats = prices + _LEVELLING * self.overlapping * (mean - prices)
         return levelled
 
-    def factor(self, size: int) -> float:
-        """On the price of a bundle of so many slots."""
-        factor: float = (self.typical_size / size) ** (_DISCOUNT * self.overlapping)
-        return factor
+    def factor(self, size: Any) -> Any:
+        """On the price of a bundle of so many slots. It takes an array too."""
+        return (self.typical_size / size) ** (_DISCOUNT * self.overlapping)
 
     def charge_for_spoiling(self, offer: Offer, surpluses: dict[int, float]) -> None:
         wanted: defaultdict[int, float] = defaultdict(float)

@@ -18,26 +18,29 @@ _TURN = 3.0
 
 def without_freaks(past: Demand) -> Floats:
     """One mistyped bid must not price everyone else out."""
-    best = np.maximum.reduceat(past.values, run_starts(past.arrivals))
+    best = np.maximum.reduceat(past.values / past.quantities, run_starts(past.arrivals))
     if len(best) < 3:
         return past.values
-    capped: Floats = np.minimum(past.values, _FREAK * np.partition(best, -3)[-3])
+    capped: Floats = np.minimum(past.values, _FREAK * np.partition(best, -3)[-3] * past.quantities)
     return capped
 
 
-def future_values(past: Demand, seqs: Ints, now: int, left: float, random: RandomState) -> Floats:
-    """`seqs` tells when each arrival came."""
+def future_values(
+    past: Demand, seqs: Ints, now: int, left: float, random: RandomState
+) -> tuple[Floats, bool]:
+    """The values, and whether they are on the move. `seqs` tells when each arrival came."""
     values, firsts = without_freaks(past), run_starts(past.arrivals)
-    best = np.maximum.reduceat(values, firsts)
+    # By the unit: bids that grow because they ask for more are no reason to wait.
+    best = np.maximum.reduceat(values / past.quantities / past.sizes, firsts)
     if not _has_trend(best):
-        return values
+        return values, False
     times = seqs[past.arrivals[firsts]]
     logs = np.log(best)
     periods = np.arange(len(best)) * _PERIODS // len(best)
     counts = np.bincount(periods)
     middles, levels = np.bincount(periods, times) / counts, np.bincount(periods, logs) / counts
     if _has_turned(levels, noise=float(np.sqrt(np.mean((logs - levels[periods]) ** 2) / counts.min()))):
-        return values
+        return values, True
     recent = slice(_PERIODS // 2, None)
     slope, intercept = np.polyfit(middles[recent] - now, levels[recent], 1)
     then = np.interp(times, [*middles, now + 0.5], [*levels, intercept])
@@ -47,7 +50,7 @@ def future_values(past: Demand, seqs: Ints, now: int, left: float, random: Rando
     change[change > 0] /= 2
     later = intercept + np.sign(change) * np.log1p(np.abs(change))
     moved: Floats = values * np.repeat(np.exp(later - then), np.diff(firsts, append=len(past)))
-    return moved
+    return moved, True
 
 
 def _has_turned(levels: Floats, noise: float) -> bool:

@@ -1,32 +1,25 @@
 """Sell at the current prices, and make new ones when they are due."""
 
-from array import array
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-from numpy.random import PCG64, RandomState
 
-from stream_matcher.core.batch import Batch, BidArrays, Offer
-from stream_matcher.core.inventory import ForestInventory
+from stream_matcher.core.award import Award
+from stream_matcher.core.batch import Batch, Offer
+from stream_matcher.core.inventory import Bundle, ForestInventory
+from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
-from stream_matcher.events.vocabulary import Reason
-from stream_matcher.policies.adaptive.crowding import Crowding
-from stream_matcher.policies.adaptive.demand import Floats, Ints
-from stream_matcher.policies.adaptive.drift import future_values
-from stream_matcher.policies.adaptive.forecast import forecast
-from stream_matcher.policies.adaptive.pricing import settle
+from stream_matcher.events.vocabulary import EventError, Reason
+from stream_matcher.policies.adaptive.learner import Learner
+from stream_matcher.policies.adaptive.prior.prior import Prior
 from stream_matcher.policies.adaptive.reservoir import Reservoir
-from stream_matcher.policies.adaptive.schedule import Schedule
-from stream_matcher.policies.adaptive.warm_start import blend
-from stream_matcher.policies.base import Policy, Verdict, screening
+from stream_matcher.policies.adaptive.schedule import progress_at
+from stream_matcher.policies.adaptive.screen import sure_rejections
+from stream_matcher.policies.adaptive.trees import TreePrices
+from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Market
 from stream_matcher.policies.params import Params
 
-# Few rounds suffice, because each solve starts from the last. Among few slots, changes spread sooner.
-_ROUNDS = 4
-_ROUNDS_FOR_FEW = 2
-_FEW_SLOTS = 16
 _FEWEST_SCREENED = 32
 
 
@@ -45,64 +38,63 @@ class Adaptive(Policy[Params]):
     70 slot_taken
     """
 
+    needs_horizon = False
     takes_prices = True
+    takes_forecast = True
 
     def __init__(self, market: Market, params: Params, state: StateStore) -> None:
         super().__init__(market, params, state)
+        inventory = market.inventory
+        has_end = market.expected_arrivals is not None or market.window or inventory.can_expire
+        if market.capacity and not has_end and market.forecast is None:
+            raise EventError(
+                "invalid_event",
+                "expected_arrivals: adaptive needs either this or a window, unless slots expire",
+            )
+        self._prior = None if market.forecast is None else Prior(market, state)
         self._reservoir = Reservoir(state, len(market.capacity))
-        self._schedule = Schedule(market, state)
-        self._forest = market.inventory if isinstance(market.inventory, ForestInventory) else None
-        self._prices = array("d")
-        self._crowding = Crowding(*state.columns.get("crowding", ()))
-        if "prices" in state:
-            self._post(state.columns["prices"])
-        elif market.prices is not None:
-            self._post(market.prices)
+        self._learner = learner = Learner(market, state, self._reservoir)
+        self._schedule, self._list = learner.schedule, learner.price_list
+        self._trees = TreePrices(inventory, self._list) if isinstance(inventory, ForestInventory) else None
+        self._restocked = True
 
     def decide(self, offer: Offer) -> Verdict:
-        schedule = self._schedule
-        left = schedule.left(offer)
+        schedule, prior, seq = self._schedule, self._prior, offer.seq
+        if self._restocked:
+            self._note_births(seq)
         self._reservoir.add(offer)
-        if schedule.is_due(offer.seq, left):
-            if not self._prices and schedule.is_too_early(offer.seq, left):
+        if prior is not None:
+            prior.follow(offer, self._reservoir)
+        left = schedule.left(seq, offer.progress)
+        if schedule.is_due(seq, left) and (prior is None or prior.trust < 1 or not prior.knows_all):
+            if self.sampling and schedule.is_too_early(seq, left):
                 return "sampling"
-            self._reprice(offer.seq, schedule.start_period(offer.seq, left))
-        markdown = schedule.markdown(left)
-        if self._forest is not None:
-            return self._decide_edge(offer, self._forest, markdown)
-        return self._decide_bids(offer, markdown)
+            self._learner.solve(offer, left)
+            if self._trees is not None:
+                self._trees.refresh()
+        markdown = schedule.markdown(left) if left < schedule.solved_for else 1.0
+        if self._trees is not None:
+            return self._trees.decide(offer, markdown)
+        return self._decide_bids(offer, markdown, left / (schedule.solved_for or 1))
 
-    def screen(self, batch: Batch, start: int) -> list[Reason | None]:
-        if self.market.expected_arrivals is None or self.market.max_bundle > 1:
-            return []
-        markdowns = self._schedule.markdowns(batch.seqs, start)
-        if len(markdowns) < _FEWEST_SCREENED:
-            return [None] * min(len(batch) - start, _FEWEST_SCREENED)
-        batch = batch.part(start, start + len(markdowns))
-        self._reservoir.add_all(batch)
-        bids = BidArrays(batch)
-        slots, left = bids.slots, np.asarray(self.market.inventory.left)[bids.slots]
-        prices = markdowns.repeat(np.diff(bids.starts)) * np.asarray(self._prices)[slots]
-        may_win = (bids.values >= prices) & (left > 0)
-        # The reason depends on whether a slot is left, and one that others may win could go meanwhile.
-        will_be_left = left > np.where(np.isin(slots, slots[may_win]), may_win.sum(), 0)
-        return screening(bids.best(will_be_left) & ~bids.best(may_win), bids.best(left) <= 0)
-
-    def _decide_bids(self, offer: Offer, markdown: float) -> Verdict:
-        prices, in_stock, crowding = self._prices, self.market.inventory.left, self._crowding
+    def _decide_bids(self, offer: Offer, markdown: float, share: float) -> Verdict:
+        in_stock, crowding, quantities = self.market.inventory.left, self._learner.crowding, offer.quantities
+        cost, prior = self._list.cost, self._prior
         surpluses: dict[int, float] = {}
         any_fits = False
         for position, bundle in enumerate(offer.bundles):
-            price = 0.0
+            quantity = quantities[position] if quantities else 1
             for slot in bundle:
-                if not in_stock[slot]:
+                if in_stock[slot] < quantity:
                     break
-                price += prices[slot]
             else:
                 any_fits = True
-                if crowding.overlapping:
-                    price *= crowding.factor(len(bundle))
-                if (surplus := offer.values[position] - markdown * price) >= 0:
+                factor = markdown * crowding.factor(len(bundle)) if crowding.overlapping else markdown
+                if prior is None:
+                    price = factor * cost(bundle, quantity, share, offer.time)
+                else:
+                    price = self._blended(prior, bundle, quantity, offer, factor, share)
+                if (surplus := offer.values[position] - quantity * price) >= 0:
                     surpluses[position] = surplus
         if not surpluses:
             return "below_price" if any_fits else "slot_taken"
@@ -114,69 +106,78 @@ class Adaptive(Policy[Params]):
             return sorted(surpluses, key=surpluses.__getitem__, reverse=True)
         return sorted(surpluses, key=lambda at: (surpluses[at], offer.rank(at)), reverse=True)
 
-    def _decide_edge(self, offer: Offer, forest: ForestInventory, markdown: float) -> Verdict:
-        """An edge uses up the link of the cheaper tree. The joined tree keeps the dearer one."""
-        one, other = map(forest.root, offer.bundles[0])
-        if one == other:
-            return "would_cycle"
-        cheaper, dearer = sorted((self._prices[one], self._prices[other]))
-        if offer.values[0] < markdown * cheaper:
-            return "below_price"
-        self._prices[one] = self._prices[other] = dearer
-        return (0,)
+    def _blended(
+        self, prior: Prior, bundle: Bundle, quantity: int, offer: Offer, factor: float, share: float
+    ) -> float:
+        """The forecast's prices as far as it is trusted, and the learned ones for the rest."""
+        left, now, price = self.market.inventory.left, prior.time(offer.seq, offer.progress), 0.0
+        for slot in bundle:
+            if trust := prior.trust * prior.knows(slot):
+                price += trust * prior.price(slot, left[slot], quantity, now)
+            if trust < 1:
+                price += (1 - trust) * factor * self._list.cost((slot,), quantity, share, offer.time)
+        return price
 
-    def _reprice(self, seen: int, left: float) -> None:
-        stock, roots = self._stock()
-        past, seqs = self._reservoir.contents()
-        learned, availability = self._last_solution(len(stock))
-        if len(past) and left > 0 and stock.any():
-            # Unlike NumPy's newer generator, this one promises the same numbers in every release.
-            random = RandomState(PCG64(self.market.random.bits(f"forecast {seen}")))
-            past = replace(past, values=future_values(past, seqs, seen, left, random))
-            future = forecast(past, left / (seen * self._reservoir.share_kept), stock, roots, random)
-            rounds = _ROUNDS_FOR_FEW if len(stock) <= _FEW_SLOTS and learned.any() else _ROUNDS
-            learned, availability = settle(future, stock, learned, availability, rounds, random)
-            self._crowding = Crowding.of(future, stock, left / (seen + left))
-            self.state.replace("crowding", "d", self._crowding if future.bids.has_bundles else ())
-            learned = self._crowding.levelled(learned, stock)
-        else:
-            learned = np.zeros(len(stock))
-        if roots is not None:
-            learned, availability = learned[roots], availability[roots]
-        prices = learned
-        if self.market.prices is not None:
-            prices = blend(np.array(self.market.prices), learned, stock, seen, left)
-            self.state.replace("learned", "d", learned.tolist())
-        self.state.replace("availability", "f", availability.tolist())
-        self._post(self.state.replace("prices", "d", prices.tolist()))
+    def screen(self, batch: Batch, start: int) -> list[Reason | None]:
+        if self._prior is not None or self._trees is not None:
+            return []
+        lefts = self._schedule.lefts(batch, start)
+        if len(lefts) < _FEWEST_SCREENED:
+            return [None] * min(len(batch) - start, _FEWEST_SCREENED)
+        batch = batch.part(start, start + len(lefts))
+        if self._restocked:
+            self._note_births(batch.seqs[0])
+        self._reservoir.add_all(batch, self.market.max_bundle)
+        return sure_rejections(batch, lefts, self._learner, self.market.inventory)
 
-    def _stock(self) -> tuple[Floats, Ints | None]:
-        """The copies left of each slot. In a forest, one for each tree's root, and each vertex's root."""
-        if self._forest is None:
-            return np.array(self.market.inventory.left, dtype=np.float64), None
-        vertices = range(len(self.market.capacity))
-        roots = np.array([*map(self._forest.root, vertices)])
-        return (roots == np.arange(len(roots))).astype(np.float64), roots
+    def _note_births(self, seq: int) -> None:
+        self._learner.live_slots.note_births(seq)
+        self._restocked = False
 
-    def _last_solution(self, slots: int) -> tuple[Floats, Floats]:
-        columns = self.state.columns
-        if "prices" not in self.state:
-            return np.array(self.market.prices or np.zeros(slots), dtype=np.float64), np.ones(slots)
-        learned = columns["prices" if self.market.prices is None else "learned"]
-        return np.array(learned), np.array(columns["availability"], dtype=np.float64)
+    def cancelled(self, seq: int, awards: list[Award], now: Moment) -> None:
+        self._reservoir.cancel(seq)
+        if awards and self._trees is not None:
+            self._trees.refresh()
 
-    def _post(self, prices: Sequence[float]) -> None:
-        self._prices = array("d", prices)
-        if self._forest is not None:
-            for vertex, price in enumerate(prices):
-                root = self._forest.root(vertex)
-                self._prices[root] = max(self._prices[root], price)
+    def restocked(self, slots: list[int], now: Moment) -> None:
+        self._restocked = True
+        self._list.add_slots()
+        self._learner.live_slots.restocked(slots)
+        if self._prior is not None:
+            self._prior.restocked()
 
     @property
     def sampling(self) -> bool:
-        return not self._prices
+        return self._prior is None and not self._learner.has_prices
+
+    @property
+    def sample_share(self) -> float:
+        return self._schedule.watched_share if self._prior is None and not self.market.prices else 0.0
 
     def prices(self) -> Sequence[float] | None:
-        if self._forest is None or self.sampling:
-            return self._prices or None
-        return [self._prices[self._forest.root(vertex)] for vertex in range(len(self._prices))]
+        """For one more unit, about now. A slot that is sold out or has expired shows 0."""
+        if self.sampling:
+            return None
+        if self._trees is not None:
+            return self._trees.prices()
+        seq, time = self._reservoir.latest()
+        inventory, progress = (
+            self.market.inventory,
+            float(progress_at(self.market.window, time)) if seq else 0.0,
+        )
+        share = (
+            self._schedule.left(seq, progress) / self._schedule.solved_for if self._schedule.solved_for else 1
+        )
+        slots = np.flatnonzero((np.array(inventory.left) > 0) & ~(np.array(inventory.expires) <= time))
+        prices = np.zeros(len(inventory.left))
+        if self._prior is None:
+            prices[slots] = self._list.costs(slots, 1, np.full(len(slots), share), np.full(len(slots), time))
+        else:
+            offer = Offer(seq, 0, [], [], progress=progress, time=time)
+            prices[slots] = [
+                self._blended(self._prior, (slot,), 1, offer, 1, share) for slot in slots.tolist()
+            ]
+        return [*prices.tolist()]
+
+    def demand(self) -> list[tuple[float, float, float | None]] | None:
+        return None if self._prior is None else self._prior.demand()

@@ -1,12 +1,16 @@
 """A uniform sample of the arrivals so far, of bounded size."""
 
-from itertools import accumulate
+import math
+from bisect import bisect_left
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.core.state import StateStore
-from stream_matcher.policies.adaptive.demand import Demand, Ints
+from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints
 from stream_matcher.solvers.bids import Bids
 
 # Room is counted in claims: one slot of one bid.
@@ -15,6 +19,15 @@ MOST_ROOM = 2**19
 _ROOM_PER_ROOT_SLOT = 2500
 _FEWEST_ARRIVALS = 32
 _ALL_KEYS = 2**64
+
+
+class Sample(NamedTuple):
+    bids: Demand
+    # By arrival.
+    seqs: Ints
+    times: Floats
+    """Empty where the sale uses no time."""
+    cancelled: NDArray[np.bool_]
 
 
 class Reservoir:
@@ -32,15 +45,33 @@ class Reservoir:
         self._open_columns()
 
     def _open_columns(self) -> None:
-        self._bids = Bids(self._state.under("sample."))
-        self._seqs = self._state.column("sample.seqs", "I")
-        self._claims = self._state.column("sample.slots", "I")
+        column = self._state.under("sample.")
+        self._bids = Bids(column)
+        self._seqs, self._claims, self._cancelled = (
+            column(name, "I") for name in ("seqs", "slots", "cancelled")
+        )
+        # Those of the latest arrivals: a sale may begin to use time when a slot first gets an expiry.
+        self._times = column("times", "d")
         self._halvings = self._state.column("halvings", "I")
         self._key_limit = _ALL_KEYS >> len(self._halvings)
 
     @property
     def share_kept(self) -> float:
         return self._key_limit / _ALL_KEYS
+
+    @property
+    def claims(self) -> int:
+        return len(self._claims)
+
+    @property
+    def forgotten(self) -> int:
+        """The sample is of the arrivals after this `seq`."""
+        seq: int = self._state.columns["forgotten"][0] if "forgotten" in self._state else 0
+        return seq
+
+    def latest(self) -> tuple[int, float]:
+        """The `seq` and the time of the last arrival in the sample."""
+        return self._seqs[-1] if self._seqs else 0, self._times[-1] if self._times else math.nan
 
     def add(self, offer: Offer) -> None:
         if offer.key >= self._key_limit or offer.seq <= self._added_up_to:
@@ -49,28 +80,55 @@ class Reservoir:
             offer = _best_bids(offer, self._most_claims)
         self._bids.add(offer)
         self._seqs.append(offer.seq)
+        if not math.isnan(offer.time):
+            self._times.append(offer.time)
         self._make_room(offer.seq)
 
-    def add_all(self, batch: Batch) -> None:
+    def add_all(self, batch: Batch, largest_bundle: int) -> None:
         """As `add` for each, which then passes them over."""
-        for row, key in enumerate(batch.keys):
-            if key < self._key_limit:
-                self.add(batch.offer(row))
-        self._added_up_to = batch.seqs[-1]
+        counts, last = [end - first for first, end in pairwise(batch.starts)], batch.seqs[-1]
+        if self._halvings or max(counts) * largest_bundle > self._most_claims:
+            for row, key in enumerate(batch.keys):
+                if key < self._key_limit:
+                    self.add(batch.offer(row))
+        else:
+            self._bids.add_all(batch)
+            self._seqs.fromlist(batch.seqs)
+            self._times.fromlist([time for time in batch.times if not math.isnan(time)])
+            self._make_room(last)
+        self._added_up_to = last
+
+    def cancel(self, seq: int) -> None:
+        at = bisect_left(self._seqs, seq)
+        if at < len(self._seqs) and self._seqs[at] == seq:
+            self._cancelled.append(seq)
+
+    def forget_older_half(self) -> None:
+        middle = len(self._seqs) // 2
+        self._state.replace("forgotten", "Q", (self._seqs[middle] - 1,))
+        self._keep(np.arange(len(self._seqs)) >= middle)
 
     def _make_room(self, seq: int) -> None:
         while len(self._claims) > self._room:
-            bids, seqs = self._bids, np.array(self._seqs)
             self._halvings.append(seq)
-            self._state.forget("sample.")
-            self._open_columns()
-            kept = bids.keys() < self._key_limit
-            self._bids.take_over(bids, kept)
-            self._seqs.fromlist(seqs[kept].tolist())
+            self._keep(self._bids.keys() < self._key_limit // 2)
 
-    def contents(self) -> tuple[Demand, Ints]:
-        """The bids, and the `seq` of each arrival."""
-        return Demand.of(self._bids.table()), np.array(self._seqs, dtype=np.int64)
+    def _keep(self, kept: NDArray[np.bool_]) -> None:
+        bids, seqs, times, cancelled = self._bids, np.array(self._seqs)[kept], self._times, self._cancelled
+        self._state.forget("sample.")
+        self._open_columns()
+        self._bids.take_over(bids, kept)
+        self._seqs.fromlist(seqs.tolist())
+        self._times.fromlist(np.array(times)[kept[len(kept) - len(times) :]].tolist())
+        self._cancelled.fromlist(np.intersect1d(cancelled, seqs).tolist())
+
+    def contents(self) -> Sample:
+        seqs, times = np.array(self._seqs, dtype=np.int64), np.array(self._times)
+        if 0 < len(times) < len(seqs):
+            times = np.pad(times, (len(seqs) - len(times), 0), "edge")
+        cancelled = np.zeros(len(seqs), dtype=np.bool_)
+        cancelled[seqs.searchsorted(np.array(self._cancelled))] = True
+        return Sample(Demand.of(self._bids.table()), seqs, times, cancelled)
 
 
 def _best_bids(offer: Offer, most_claims: int) -> Offer:
@@ -78,6 +136,6 @@ def _best_bids(offer: Offer, most_claims: int) -> Offer:
     order = offer.best_first()
     claims = accumulate(len(offer.bundles[position]) for position in order)
     kept = order[: max(1, sum(so_far <= most_claims for so_far in claims))]
-    items = None if offer.items is None else [offer.items[at] for at in kept]
+    items, quantities = (each and [each[at] for at in kept] for each in (offer.items, offer.quantities))
     values, bundles = [offer.values[at] for at in kept], [offer.bundles[at] for at in kept]
-    return Offer(offer.seq, offer.key, values, bundles, items)
+    return Offer(offer.seq, offer.key, values, bundles, items, offer.progress, quantities, offer.time)

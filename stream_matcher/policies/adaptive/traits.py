@@ -26,11 +26,11 @@ _LEAST_PRIOR = 0.2
 @dataclass(frozen=True)
 class Traits:
     popularity: Floats
-    """Each slot's share of future claims."""
+    """Each slot's share of the claims, were all on sale equally long."""
     level: Floats
     """The typical value of a bid for the slot, where that of all slots is 1."""
     trust: Floats
-    """The weight of the slot's own past bids in its forecast. The pool of all bids has the rest."""
+    """The weight of the slot's own past bids in its future. The pool of all bids has the rest."""
 
     def by_tree(self, roots: Ints) -> Traits:
         """In a forest, the traits of each tree, held by its root."""
@@ -44,19 +44,25 @@ class Traits:
         return Traits(popularity, mean(self.level), mean(self.trust))
 
 
-def estimate_traits(past: Demand, slots: int) -> tuple[Traits, Floats]:
-    """The traits, and each bid's value as it would be for slots of level 1."""
+def estimate_traits(past: Demand, observed: Floats) -> tuple[Traits, Floats]:
+    """The traits, and each bid's value as it would be for slots of level 1.
+
+    `observed` tells how long each slot has been on sale, where the mean is 1.
+    """
+    slots = len(observed)
     # An arrival is one witness for a slot, however many of its bids name it.
     pairs = past.arrivals[past.claimants] * slots + past.slots
     _, witnesses, witness_of = np.unique(pairs, return_index=True, return_inverse=True)
     named = past.slots[witnesses]
-    worth = (past.values / past.sizes)[past.claimants[witnesses]]
+    worth = past.unit_values[past.claimants[witnesses]]
     worth = np.maximum(worth / worth.mean(), 1e-12)
     counts = np.bincount(named, minlength=slots).astype(np.float64)
 
-    weights = counts + _popularity_prior(counts, arrivals=int(past.arrivals[-1]) + 1)
+    made_up = _popularity_prior(counts, observed, arrivals=int(past.arrivals[-1]) + 1)
+    mean = counts.mean()
+    weights = (counts + made_up) / (1 + (observed - 1) * mean / (mean + made_up))
     popularity = weights / weights.sum()
-    expected = popularity * len(named)
+    expected = popularity * observed / (popularity @ observed) * len(named)
 
     prior = _level_prior(named, worth, counts)
     totals = np.bincount(named, worth, slots) + prior
@@ -68,10 +74,11 @@ def estimate_traits(past: Demand, slots: int) -> tuple[Traits, Floats]:
     return Traits(popularity, level, trust), plain_values
 
 
-def _popularity_prior(counts: Floats, arrivals: int) -> float:
+def _popularity_prior(counts: Floats, observed: Floats, arrivals: int) -> float:
     """How many made-up bids each slot starts with, in a gamma-Poisson model."""
     mean = float(counts.mean())
-    excess = float(counts.var()) - mean * (1 - mean / arrivals)
+    excess = float(np.mean((counts - mean * observed) ** 2) - mean * (1 - mean / arrivals))
+    excess /= float(np.mean(observed**2))
     return max(mean**2 / excess, _LEAST_PRIOR) if excess > 1e-9 else _ALL_ALIKE
 
 

@@ -12,15 +12,20 @@ from numpy.random import RandomState
 
 from stream_matcher.events.ragged import spans
 from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints, run_starts
+from stream_matcher.policies.adaptive.exposure import Exposure
 from stream_matcher.policies.adaptive.traits import Traits, estimate_traits
 
-_CLAIMS = 6000
-"""How many claims of each kind to aim for."""
+# How many claims of each kind to aim for. A small sale needs fewer.
+_FEWEST_CLAIMS, _MOST_CLAIMS = 500, 6000
+_CLAIMS_A_UNIT = 10
+_FEW_SLOTS = 32
 _MOST_REPEATS = 8
 _MOST_LOOK_ALIKES = 24
 # Values are blurred by these shares. Ties would otherwise send all demand to one slot at a time.
 _REPEAT_BLUR = 0.04
 _LOOK_ALIKE_BLUR = 0.03
+# Deep stock needs less, since its prices move as it sells.
+_BLUR_FADING = 0.25
 # How much of a bundle's overlap with its rivals goes for the slots that are already sold.
 _TOGETHERNESS = 0.7
 _MOST_TIERS = 8
@@ -29,7 +34,7 @@ _TIER_WIDTH = 0.3
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Future:
     bids: Demand
     """The repeats, then the look-alikes. All of them fit the stock."""
     overlap: Floats
@@ -44,12 +49,17 @@ class Forecast:
     """By slot: whose look-alikes it shares."""
 
 
-def forecast(
-    past: Demand, recurrences: float, stock: Floats, roots: Ints | None, random: RandomState
-) -> Forecast:
-    """Expect each past arrival `recurrences` times. `roots` gives each vertex's tree in a forest."""
-    traits, plain_values = estimate_traits(past, len(stock))
-    rows, moved, copies = _look_alikes(replace(past, values=plain_values), random)
+def imagine(
+    past: Demand, exposure: Exposure, stock: Floats, roots: Ints | None, random: RandomState
+) -> Future:
+    """`roots` gives each vertex's tree in a forest."""
+    traits, plain_values = estimate_traits(past, exposure.observed)
+    # How often each past arrival is expected again, for each slot and on the whole.
+    again, recurrences = exposure.recurrences(traits.popularity)
+    traits = replace(traits, popularity=exposure.coming(traits.popularity))
+    claims = int(min(max(_CLAIMS_A_UNIT * stock.sum(), _FEWEST_CLAIMS), _MOST_CLAIMS))
+    claims = _MOST_CLAIMS if len(stock) > _FEW_SLOTS else claims
+    rows, moved, draws = _look_alikes(past.with_values(plain_values), claims, random)
     if roots is None:
         overlap = _overlap(past, len(stock), random)
         # Scattering breaks up slots that are wanted together, so such look-alikes deserve less weight.
@@ -61,12 +71,12 @@ def forecast(
         chance_to_fit = unsold.sum() ** (moved.sizes / overlap[rows] ** _TOGETHERNESS)
         fitting = np.flatnonzero(random.random_sample(len(moved)) < chance_to_fit)
         repeats, pool = past.take(repeated), _scatter(moved.take(fitting), unsold, traits, random)
-        times = _times(repeats)
+        times = _times(repeats, claims)
         overlap = overlap[np.concatenate([*[repeated] * times, rows[fitting]])]
     else:
         repeats = _between_trees(past, roots)
         pool = _between_trees(_scatter(moved, traits.popularity, traits, random), roots)
-        times = _times(repeats)
+        times = _times(repeats, claims)
         overlap = np.ones(times * len(repeats) + len(pool))
         traits = traits.by_tree(roots)
         unsold = traits.popularity
@@ -75,33 +85,29 @@ def forecast(
     share_of_tier = unsold / np.maximum(np.bincount(tier, unsold), 1e-300)[tier]
     owners = int(past.owners[-1]) + 1
     parts = [replace(repeats, owners=repeats.owners - owners * (time + 1)) for time in range(times)] + [pool]
-    values = np.concatenate([part.values for part in parts])
-    blur = np.repeat([_REPEAT_BLUR, _LOOK_ALIKE_BLUR], [times * len(repeats), len(pool)])
-    return Forecast(
-        bids=Demand(
-            values=_blurred(values, blur, past.values.max(), random),
-            arrivals=np.concatenate([part.arrivals for part in parts]),
-            owners=np.concatenate([part.owners for part in parts]),
-            sizes=np.concatenate([part.sizes for part in parts]),
-            slots=np.concatenate([part.slots for part in parts]),
-        ),
+    bids = Demand.joined(parts)
+    repeat_blur = _REPEAT_BLUR / stock[stock > 0].mean() ** _BLUR_FADING
+    blur = np.repeat([repeat_blur, _LOOK_ALIKE_BLUR], [times * len(repeats), len(pool)])
+    return Future(
+        bids=bids.with_values(_blurred(bids, blur, past, random)),
         overlap=overlap,
         repeated_claims=times * len(repeats.slots),
-        repeat_weight=traits.trust * recurrences / times,
-        pool_weight=(1 - traits.trust) * share_of_tier * recurrences / copies,
+        repeat_weight=traits.trust * again / times,
+        pool_weight=(1 - traits.trust) * share_of_tier * recurrences / draws,
         level=traits.level,
         tier=tier,
     )
 
 
-def _times(repeats: Demand) -> int:
+def _times(repeats: Demand, claims: int) -> int:
     """How often each repeat is drawn, with another blur."""
-    return min(max(_CLAIMS // max(len(repeats.slots), 1), 1), _MOST_REPEATS)
+    return min(max(claims // max(len(repeats.slots), 1), 1), _MOST_REPEATS)
 
 
-def _blurred(values: Floats, blur: Floats, highest: float, random: RandomState) -> Floats:
+def _blurred(bids: Demand, blur: Floats, past: Demand, random: RandomState) -> Floats:
     """Mirrored at the highest value seen: where many bids tie there, a price above it would sell nothing."""
-    shares = np.minimum(values / highest, 1) * np.exp(blur * random.standard_normal(len(values)))
+    highest = (past.values / past.quantities).max() * bids.quantities
+    shares = np.minimum(bids.values / highest, 1) * np.exp(blur * random.standard_normal(len(bids)))
     blurred: Floats = highest * np.minimum(shares, 1 / shares)
     return blurred
 
@@ -118,11 +124,11 @@ def _tiers(level: Floats, popularity: Floats) -> Ints:
     return tier
 
 
-def _look_alikes(past: Demand, random: RandomState) -> tuple[Ints, Demand, float]:
+def _look_alikes(past: Demand, claims: int, random: RandomState) -> tuple[Ints, Demand, float]:
     """Draw whole sets of alternatives: their rows, their bids, and how often each set was drawn."""
     firsts = run_starts(past.owners)
     counts = np.diff(firsts, append=len(past))
-    wanted = max(1, int(len(firsts) * min(_CLAIMS / len(past.slots), _MOST_LOOK_ALIKES)))
+    wanted = max(1, int(len(firsts) * min(claims / len(past.slots), _MOST_LOOK_ALIKES)))
     # Evenly through the order of value, so that the pool has its fair share of the best.
     by_value = np.argsort(np.maximum.reduceat(past.values, firsts), kind="stable")
     drawn = by_value[((np.arange(wanted) + 0.5) * len(firsts) / wanted).astype(np.int64)]
@@ -146,7 +152,8 @@ def _between_trees(edges: Demand, roots: Ints) -> Demand:
     joining = np.flatnonzero(ends[:, 0] != ends[:, 1])
     rows = np.repeat(joining, 2)
     sizes = np.ones(len(rows), dtype=np.int64)
-    return Demand(edges.values[rows], edges.arrivals[rows], edges.owners[rows], sizes, ends[joining].ravel())
+    by_bid = edges.values[rows], edges.arrivals[rows], edges.owners[rows]
+    return Demand(*by_bid, sizes, ends[joining].ravel(), edges.quantities[rows])
 
 
 def _overlap(past: Demand, slots: int, random: RandomState) -> Floats:

@@ -1,0 +1,91 @@
+"""A forecast's sample, cut down to this sale's slots, with what is worked out from it only once."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import PCG64, RandomState
+from numpy.typing import NDArray
+
+from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints
+from stream_matcher.policies.adaptive.prior.forecast import Forecast
+
+PERIODS = 24
+"""A sale is compared with the history in this many periods, which had equally many arrivals."""
+# How much one sale's demand for a slot, and its values, differ from the next sale's, in logarithms.
+_DEMAND_NOISE = 0.15
+_VALUE_NOISE = 0.05
+_FREAK_QUANTILE = 0.995
+# Alternatives of equal value would otherwise send all their demand to one slot at a time.
+_BLUR = 0.03
+
+
+class History:
+    """Slots keep the forecast's numbers. Arrivals, and sales, that have no bid left are dropped."""
+
+    def __init__(self, forecast: Forecast, matched: NDArray[np.bool_], by_count: bool) -> None:
+        bids = forecast.bids.within(matched)
+        kept, arrivals = np.unique(bids.arrivals, return_inverse=True)
+        sales, self.sales = np.unique(forecast.sales[kept], return_inverse=True)
+        self.sale_count, self.slot_count = len(sales), len(matched)
+        self.share_kept = forecast.share_kept
+        self.mean_arrivals = float(np.mean(np.array(forecast.arrivals, dtype=np.float64)[sales]))
+        self.times, self.cancels = forecast.times[kept], forecast.cancels[kept]
+        if by_count:
+            ranks = (np.arange(len(kept)) + 0.5) / len(kept)
+            cancelled = np.maximum(np.interp(self.cancels, self.times, ranks), ranks)
+            self.times, self.cancels = ranks, np.where(self.cancels > 1, self.cancels, cancelled)
+        random = RandomState(PCG64(0))
+        blur = np.exp(_BLUR * random.standard_normal(len(bids))) if bids.has_alternatives else 1
+        self.bids = bids = replace(bids, arrivals=arrivals, values=bids.values * blur)
+
+        # By claim, in order of slot and then of time.
+        self.order = bids.slots.argsort(kind="stable")
+        self.slots, self.claimants = bids.slots[self.order], bids.claimants[self.order]
+        self.claim_times = self.times[arrivals[self.claimants]]
+        self.claim_sales = self.sales[arrivals[self.claimants]]
+        self.luck = random.random_sample(len(self.order))
+
+        self.claims = np.bincount(self.slots, minlength=self.slot_count)
+        self.level, self.ceiling = self._levels()
+        self.correction = self._corrections(np.minimum(forecast.offered, self.sale_count))
+        spread = np.log(self.claims[self.claims > 0]).var()
+        self.steadiness = _DEMAND_NOISE**2 / max(spread, _DEMAND_NOISE**2) / self.sale_count
+        """From 0 to 1: how alike the slots' totals are, where one sale's bursts could mislead."""
+        self._edges = np.quantile(self.times, np.arange(1, PERIODS) / PERIODS)
+        self.periods = self.period_of(self.times)
+
+    def period_of(self, times: Floats) -> Ints:
+        return self._edges.searchsorted(times)
+
+    def plain_values(self, bids: Demand) -> Floats:
+        """Each bid's value for one unit of a slot of level 1."""
+        plain: Floats = bids.values / bids.quantities / bids.total(self.level[bids.slots])
+        return plain
+
+    def _levels(self) -> tuple[Floats, Floats]:
+        """By slot: the typical value of a unit, and a value that no price needs to reach."""
+        values = self.bids.unit_values[self.claimants]
+        logs = np.log(np.maximum(values, np.quantile(values, 0.05)))
+        counts = np.maximum(self.claims, 1)
+        means = np.bincount(self.slots, logs, self.slot_count) / counts
+        within = ((logs - means[self.slots]) ** 2).sum() / max(len(logs) - np.count_nonzero(self.claims), 1)
+        level = np.exp(self._shrunk(means, within / counts + _VALUE_NOISE**2 / self.sale_count))
+        return level, 2 * level * np.quantile(values / level[self.slots], _FREAK_QUANTILE)
+
+    def _corrections(self, offered: Ints) -> Floats:
+        """By slot: a factor on its demand, for the luck that it had and the sales that lacked it."""
+        counts = np.maximum(self.claims, 1)
+        logs = np.log(counts / offered)
+        shrunk = self._shrunk(logs, 1 / counts + _DEMAND_NOISE**2 / offered)
+        factors: Floats = np.exp(shrunk - logs)
+        factors *= self.claims.sum() / (factors @ self.claims) * self.sale_count / offered
+        return factors
+
+    def _shrunk(self, estimates: Floats, noise: Floats) -> Floats:
+        """Toward their mean, as far as their differences could be noise (empirical Bayes)."""
+        seen = self.claims > 0
+        mean = estimates[seen].mean()
+        spread = estimates[seen].var()
+        real = max(spread - noise[seen].mean(), spread / 4)
+        shrunk: Floats = mean + seen * (estimates - mean) * real / (real + noise)
+        return shrunk
