@@ -72,7 +72,7 @@ def settle(
 
 
 def _worths(future: Future, prices: Floats, availability: Floats, luck: Floats) -> tuple[Floats, Floats]:
-    """For each claim, what a unit is worth to it, and its units times the chance that its other slots last."""
+    """For each claim, what a unit is worth to it, and its units times the chance that its others last."""
     bids = future.bids
     unsold = availability[bids.slots]
     # Not a product: all slots are likelier to be there early than late. Exact if they sell at a steady pace.
