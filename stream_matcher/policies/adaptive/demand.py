@@ -27,8 +27,7 @@ def run_starts(labels: Ints) -> Ints:
 
 def entries(column: array[Any], places: Ints) -> Floats:
     """Some of a long column, which is not copied."""
-    found: Floats = np.asarray(column)[places].astype(np.float64)
-    return found
+    return np.array(np.asarray(column)[places], dtype=np.float64)
 
 
 def best_alternative(surplus: Floats, owners: Ints) -> Floats:
@@ -87,7 +86,7 @@ class Demand:
 
     @property
     def has_quantities(self) -> bool:
-        return np.count_nonzero(self.quantities != 1) > 0
+        return bool((self.quantities != 1).any())
 
     def with_values(self, values: Floats) -> Demand:
         return Demand(values, self.arrivals, self.owners, self.sizes, self.slots, self.quantities)
