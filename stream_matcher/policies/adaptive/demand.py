@@ -27,7 +27,8 @@ def run_starts(labels: Ints) -> Ints:
 
 def entries(column: array[Any], places: Ints) -> Floats:
     """Some of a long column, which is not copied."""
-    return np.array(np.asarray(column)[places], dtype=np.float64)
+    found: Floats = np.asarray(column)[places].astype(np.float64)
+    return found
 
 
 def best_alternative(surplus: Floats, owners: Ints) -> Floats:
@@ -37,7 +38,8 @@ def best_alternative(surplus: Floats, owners: Ints) -> Floats:
     best = np.maximum.reduceat(surplus, firsts)[runs]
     is_best = surplus == best
     second = np.maximum.reduceat(np.where(is_best, 0, surplus), firsts)[runs]
-    return np.where(is_best, second, best)
+    alternative: Floats = np.where(is_best, second, best)
+    return alternative
 
 
 @dataclass(frozen=True)

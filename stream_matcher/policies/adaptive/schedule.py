@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_matcher.core.batch import Batch, as_array
+from stream_matcher.core.batch import Batch
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.adaptive.demand import Floats
 from stream_matcher.policies.market import Market
@@ -114,6 +114,6 @@ class Schedule:
     def lefts(self, batch: Batch, start: int) -> Floats:
         """For the rows from `start`, up to the one for which new prices are due."""
         rows = slice(start, bisect_left(batch.seqs, self._next_solve, start))
-        seqs = as_array(batch.seqs[rows], "d")
-        left: Floats = self.left(seqs, as_array(batch.progress[rows], "d"))
+        seqs = np.array(batch.seqs[rows], dtype=np.float64)
+        left: Floats = self.left(seqs, np.array(batch.progress[rows]))
         return left[~np.logical_or.accumulate(self.is_due(seqs, left))]

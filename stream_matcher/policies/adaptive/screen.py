@@ -5,7 +5,7 @@ A sale only raises a price, so the prices at the batch's opening stock are the l
 
 import numpy as np
 
-from stream_matcher.core.batch import Batch, BidArrays, as_array
+from stream_matcher.core.batch import Batch, BidArrays
 from stream_matcher.core.inventory import Inventory
 from stream_matcher.events.vocabulary import Reason
 from stream_matcher.policies.adaptive.demand import Floats
@@ -22,7 +22,7 @@ def sure_rejections(
     """`lefts` is the arrivals expected after each. No solve may be due among them."""
     bids, schedule, crowding = BidArrays(batch), learner.schedule, learner.crowding
     slots = bids.slots
-    sizes = as_array(batch.sizes, "q") if batch.sizes else np.ones(len(slots), dtype=np.int64)
+    sizes = np.array(batch.sizes) if batch.sizes else np.ones(len(slots), dtype=np.int64)
     firsts, quantities = sizes.cumsum() - sizes, np.ones(len(sizes))
     quantities[: len(batch.quantities)] = [each or 1 for each in batch.quantities]
     rows = np.arange(len(lefts)).repeat(np.diff(bids.starts))
@@ -30,7 +30,7 @@ def sure_rejections(
 
     markdowns, late = np.ones(len(lefts)), lefts < schedule.solved_for
     markdowns[late] = schedule.markdown(lefts[late])
-    times = as_array(batch.times, "d")[claim_rows] if inventory.can_expire else units
+    times = np.array(batch.times)[claim_rows] if inventory.can_expire else units
     costs = learner.price_list.costs(slots, units, (lefts / (schedule.solved_for or 1))[claim_rows], times)
     prices = np.add.reduceat(costs, firsts) * quantities * markdowns[rows] * crowding.factor(sizes)
 
