@@ -6,6 +6,7 @@ It never recovers in place. After any doubt it drops its state, and `_match` sta
 from __future__ import annotations
 
 import asyncio
+import gc
 import logging
 import time
 from collections.abc import AsyncIterator, Callable
@@ -59,6 +60,7 @@ class PartitionAgent(faust.Agent):
         self._layout = layout
         self._processor: BatchProcessor | None = None
         self._fetcher: Fetcher | None = None
+        self._has_restored = False
         # Held from the first decision of a batch to its commit: in between, the state is ahead of Kafka.
         self._uncommitted = asyncio.Lock()
 
@@ -112,6 +114,9 @@ class PartitionAgent(faust.Agent):
                     self.progress.dropped()
 
     async def _restore(self, writer: Writer, client: KafkaClient) -> BatchProcessor:
+        if self._has_restored:
+            gc.collect()  # A failure's traceback keeps the last state in a cycle, for a rare full collection.
+        self._has_restored = True
         committed = await self.app.membership.committed(self.partition)
         try:
             processor = await restore(client, self.app.settings, self._layout, self.partition, committed)

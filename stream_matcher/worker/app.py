@@ -7,6 +7,7 @@ A task or an agent that raises crashes the app, and `process` then reports the c
 from __future__ import annotations
 
 import asyncio
+import gc
 import logging
 from functools import partial
 
@@ -88,7 +89,9 @@ class MatcherApp(faust.App):
 
     async def _follow(self, assigned: set[int], layout: Layout) -> None:
         logger.info("Assigned partitions: %s", ", ".join(map(str, sorted(assigned))) or "none")
-        await asyncio.gather(*map(self._give_up, self.owned.keys() - assigned))
+        if lost := self.owned.keys() - assigned:
+            await asyncio.gather(*map(self._give_up, lost))
+            gc.collect()  # Their state is in cycles, which a steady worker may never collect.
         for partition in sorted(assigned - self.owned.keys()):
             self.owned[partition] = PartitionAgent(self, layout, partition)
             await self.add_runtime_dependency(self.owned[partition])

@@ -26,10 +26,7 @@ async def retry(doing: str, attempt: Callable[[], Awaitable[T]], connection: Con
         try:
             return await attempt()
         except (KafkaFailure, *CLIENT_ERRORS) as error:
-            failure = await diagnose(error, connection)
-            if not failure.retriable:
-                raise failure from None
-            cause, surprise = str(failure), None
+            cause, surprise = await _retriable_cause(error, connection), None
         except Exception as error:
             # Only our own bugs need a traceback.
             cause, surprise = repr(error), None if raised_by_client(error) else error
@@ -37,8 +34,16 @@ async def retry(doing: str, attempt: Callable[[], Awaitable[T]], connection: Con
         if cause != last_cause or now - last_told > _REPEAT_SECONDS:
             logger.warning("%s: %s; retrying", doing, cause, exc_info=surprise)
             last_cause, last_told = cause, now
+        del surprise  # Its traceback holds all that the attempt had in memory.
         pause = _FIRST_PAUSE if now - started > _REPEAT_SECONDS else min(2 * pause, _LONGEST_PAUSE)
         await asyncio.sleep(pause)
+
+
+async def _retriable_cause(error: BaseException, connection: Connection) -> str:
+    failure = await diagnose(error, connection)
+    if not failure.retriable:
+        raise failure from None
+    return str(failure)
 
 
 async def end_tasks(*tasks: asyncio.Future[Any]) -> None:

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import uvloop
 from aiokafka import AIOKafkaConsumer, TopicPartition, errors
+from aiokafka.conn import create_conn
+from aiokafka.protocol.admin import SaslAuthenticateResponse_v1
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.produce import ProduceRequest
 
@@ -107,3 +109,18 @@ def test_a_connection_that_has_just_been_reset_is_not_written_to(broker):
             return await client.ask(node, MetadataRequest([]))
 
     assert uvloop.run(ask_after_a_reset()).brokers
+
+
+async def test_a_connection_whose_login_runs_out_is_given_up_between_requests(broker):
+    async def login_for_a_millisecond():
+        return SaslAuthenticateResponse_v1(0, None, b"", 1)
+
+    internals.watch_connections()
+    link = await create_conn(*Connection(broker).addresses[0])
+    await link._read_login(login_for_a_millisecond())
+    await asyncio.sleep(0.01)
+
+    reply = link.send(MetadataRequest([]))
+    assert link.connected()
+    assert (await reply).brokers
+    assert not link.connected()
