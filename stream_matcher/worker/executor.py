@@ -6,11 +6,12 @@ thread at a time:
 - Threads that compete all finish late, so partitions take turns: the slow ones in one queue, the quick ones
   in another. A batch that outlasts its turn runs on beside the next.
 - A thread that wants to run waits for the switch interval, and a bid's way through the event loop has dozens
-  of such waits. So the interval is short while a quick partition has traffic. Otherwise it is long, which is
-  better for throughput.
+  of such waits. A garbage collection stops all threads. So while a quick partition has traffic, the interval
+  is short and collections are small. Otherwise both are large, which is better for throughput.
 """
 
 import asyncio
+import gc
 import sys
 import time
 from collections.abc import Callable
@@ -19,7 +20,6 @@ from typing import TypeVar
 T = TypeVar("T")
 
 _QUICK_SECONDS, _SLOW_TURN_SECONDS = 0.01, 0.03
-_LONG_SWITCH_SECONDS, _SHORT_SWITCH_SECONDS = 0.001, 0.00005
 _TRAFFIC_SECONDS = 1.0
 
 
@@ -28,7 +28,7 @@ class Executor:
         self._quick_turn, self._slow_turn = asyncio.Lock(), asyncio.Lock()
         self._slow: set[int] = set()
         self._quick_with_traffic: dict[int, asyncio.TimerHandle] = {}
-        sys.setswitchinterval(_LONG_SWITCH_SECONDS)
+        _tune_interpreter(for_latency=False)
 
     async def run(self, partition: int, work: Callable[[], T]) -> T:
         was_quick = partition not in self._slow
@@ -50,7 +50,12 @@ class Executor:
                 _TRAFFIC_SECONDS, self._note_traffic, partition, False
             )
             self._quick_with_traffic[partition] = timer
-        sys.setswitchinterval(_SHORT_SWITCH_SECONDS if self._quick_with_traffic else _LONG_SWITCH_SECONDS)
+        _tune_interpreter(for_latency=bool(self._quick_with_traffic))
+
+
+def _tune_interpreter(*, for_latency: bool) -> None:
+    sys.setswitchinterval(0.00005 if for_latency else 0.001)
+    gc.set_threshold(30_000 if for_latency else 200_000)
 
 
 def _timed(work: Callable[[], T]) -> tuple[T, float]:

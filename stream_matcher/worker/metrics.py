@@ -43,7 +43,7 @@ class _Latencies(Collector):
         self._sum = 0.0
 
     def observe(self, timestamps: list[int]) -> None:
-        seconds = np.maximum(0, time.time() - np.array(timestamps, dtype=np.float64) / 1000)
+        seconds = np.maximum(0, time.time() - np.fromiter(timestamps, np.int64, len(timestamps)) / 1000)
         self._counts += np.bincount(np.searchsorted(_SECONDS, seconds), minlength=len(self._counts))
         self._sum += float(seconds.sum())
 

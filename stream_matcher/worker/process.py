@@ -36,8 +36,6 @@ def run(settings: Settings, pages: Pages) -> NoReturn:
     # Faust would log a crash with its traceback, where `_serve` gives the cause in one line.
     logging.getLogger("faust").setLevel(logging.CRITICAL)
     gc.freeze()
-    # A collection stops every partition, for a time that grows with this.
-    gc.set_threshold(50_000, 10, 10)
     uvloop.run(_serve(settings, pages))
     raise AssertionError("unreachable")
 

@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import sys
 import threading
 import time
@@ -11,9 +12,10 @@ from stream_matcher.worker.executor import Executor
 
 @pytest.fixture
 def shared():
-    interval = sys.getswitchinterval()
+    interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
     yield Executor()
     sys.setswitchinterval(interval)
+    gc.set_threshold(*thresholds)
 
 
 def solve():
