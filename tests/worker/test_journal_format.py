@@ -15,7 +15,10 @@ from aiokafka.record.memory_records import MemoryRecords
 from hypothesis import given
 from hypothesis import strategies as st
 
+from stream_matcher.analysis.forecast import make_forecast
+from stream_matcher.analysis.sale_reader import collect_sales
 from stream_matcher.engine.journal import FORMAT, JournalError
+from stream_matcher.events.decoding import decode
 from stream_matcher.events.limits import Limits
 from stream_matcher.events.vocabulary import Problem
 from stream_matcher.kafka.checkpoint import Pin, read_checkpoint, read_entry_key
@@ -45,21 +48,30 @@ def record(key, value):
     return SimpleNamespace(key=key, value=value, offset=0, timestamp=0, headers=[])
 
 
-def write_fixture():
+def sales_and_cuts():
     """Each policy, on a fixed and on a changing market, stopped early, late and after its close."""
-    before, after = [], []
     for problem in get_args(Problem):
         for policy in policies_for(problem):
             for seed, cut in enumerate([6, 30, 34, 999]):
-                events = random_stream(problem, policy, seed, 40, f"{problem} {policy} {seed}")
-                before += events[:cut]
-                after += events[cut:]
-            for share in (0.15, 0.75, 1):
-                name = f"{problem} {policy} changing {share}"
-                events = traffic.sale(name, 60, problem=problem, policy=policy, changing=True)
-                first, rest = traffic.split(events, share)
-                before += first
-                after += rest
+                yield random_stream(problem, policy, seed, 40, f"{problem} {policy} {seed}"), cut
+            for cut in (12, 60, 999):
+                name = f"{problem} {policy} changing {cut}"
+                yield traffic.sale(name, 60, problem=problem, policy=policy, changing=True), cut
+    for problem in ("matching", "bundles", "groups"):
+        past, sale = (
+            traffic.sale(f"{problem} adaptive {which}", 60, problem=problem, policy="adaptive", changing=True)
+            for which in ("past", "with a forecast")
+        )
+        numbered = enumerate(decode(json.dumps(event).encode()) for event in past)
+        sale[0]["forecast"] = make_forecast(collect_sales(numbered, report=lambda *_: None))
+        yield sale, 40
+
+
+def write_fixture():
+    before, after = [], []
+    for events, cut in sales_and_cuts():
+        before += events[:cut]
+        after += events[cut:]
     processor, journal, given = new_processor(), [], []
     for start in range(0, len(before), 9):
         records = [record(None, json.dumps(event).encode()) for event in before[start : start + 9]]
@@ -71,6 +83,7 @@ def write_fixture():
     lines += [{"answered": event, "answer": answer} for event, answer in zip(before, given, strict=True)]
     later = zip(after, answers(after, processor.engine), strict=True)
     lines += [{"later": event, "answer": answer} for event, answer in later]
+    assert "policy_failed" not in json.dumps(lines)
     with gzip.open(FIXTURES / f"journal-{FORMAT}.jsonl.gz", "xt") as file:
         file.writelines(json.dumps(line) + "\n" for line in lines)
 
