@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, Protocol
 
 from aiokafka import errors
@@ -95,8 +95,8 @@ def _unpack(
             if any(ControlRecord.parse(marker.key) == ABORT_MARKER for marker in batch):
                 aborting.discard(batch.producer_id)
         elif not (batch.is_transactional and batch.producer_id in aborting):
-            # Not the batch itself: `islice` would ask it for an iterator each time, and that rewinds it.
-            unread = iter(iter(batch).__next__, None)
+            # Not the batch itself: `islice` would ask it for an iterator each time, and it gives only one.
+            unread = chain(batch)
             while records := list(islice(unread, _RECORDS_A_STEP)):
                 if records[0].offset < position:
                     records = [record for record in records if record.offset >= position]
