@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 
 REQUEST_TIMEOUT_MS = 15_000
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.002, 0.25
+_RECENT_SECONDS = 2
 _WARN_SECONDS = 60
 
 
@@ -27,6 +28,7 @@ class KafkaClient(AIOKafkaClient):  # type: ignore[misc]
 
     _throttled_until = 0.0
     _next_warning = 0.0
+    _last_refusal: tuple[errors.KafkaError, float] | None = None
 
     @property
     def throttle_seconds(self) -> float:
@@ -62,8 +64,20 @@ class KafkaClient(AIOKafkaClient):  # type: ignore[misc]
             await asyncio.sleep(seconds)
         return time.monotonic() - started
 
+    @asynccontextmanager
+    async def time_limit(self, seconds: float) -> AsyncIterator[None]:
+        """Raises `TimeoutError`, or the broker's reason if the time went on asking again and again."""
+        try:
+            async with asyncio.timeout(seconds):
+                yield
+        except TimeoutError:
+            if self._last_refusal and time.monotonic() - self._last_refusal[1] < _RECENT_SECONDS:
+                raise self._last_refusal[0] from None
+            raise TimeoutError from None
+
     async def back_off(self, error: errors.KafkaError, failures: int) -> None:
         """Before another try. `failures` counts the earlier ones."""
+        self._last_refusal = error, time.monotonic()
         await asyncio.sleep(min(_FIRST_PAUSE * 1.5 ** min(failures, 20), _LONGEST_PAUSE))
         # A transaction cannot begin until the markers of the last are written, which is routine and brief.
         if not isinstance(error, errors.ConcurrentTransactions):

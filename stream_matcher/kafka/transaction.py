@@ -10,7 +10,6 @@ the writer is spent. The next one's `fence` raises the epoch, and Kafka then ref
 
 from __future__ import annotations
 
-import asyncio
 import itertools
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable
@@ -50,7 +49,7 @@ class Writer:
 
     async def fence(self) -> None:
         """Shut out every earlier owner, and settle the transaction that it left open."""
-        async with asyncio.timeout(COMMIT_SECONDS):
+        async with self._client.time_limit(COMMIT_SECONDS):
             granted = await self._ask(InitProducerIdRequest(self._id, 2 * COMMIT_SECONDS * 1000))
         self._epoch = granted.producer_id, granted.producer_epoch
         self._appender = Appender(self._client, *self._epoch, self._id)
@@ -76,7 +75,7 @@ class Writer:
             raise errors.ProducerFenced("an earlier request of this writer is in doubt")
         self._usable = False
         await self._client.wait_out_throttle()
-        async with asyncio.timeout(COMMIT_SECONDS):
+        async with self._client.time_limit(COMMIT_SECONDS):
             yield
         self._usable = True
 

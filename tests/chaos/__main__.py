@@ -103,11 +103,13 @@ def inflict(site: Site, seed: int, count: int) -> tuple[Counter[str], list[float
             # Now and then for so long that the workers give up on their requests.
             time.sleep(REQUEST_TIMEOUT_MS / 1000 + 2 if rng.random() < 0.08 else rng.uniform(1, 7))
         done.update(names)
+        print(
+            f"{time.strftime('%X')} {done.total():4}: {'; '.join(names)}", end="", file=sys.stderr, flush=True
+        )
         recoveries.append(recover(site))
         for proxy in site.proxies:
             proxy.release()
-        told = f"{'; '.join(names)}; recovered in {recoveries[-1]:.1f} s"
-        print(f"{time.strftime('%X')} {done.total():4}: {told}", file=sys.stderr)
+        print(f"; recovered in {recoveries[-1]:.1f} s", file=sys.stderr)
     return done, recoveries
 
 
@@ -118,6 +120,8 @@ def run(seed: int, count: int, logs: Path) -> list[str]:
         Workers(cluster.address, APP_ID, logs) as workers,
         Bidders(cluster.address, APP_ID) as bidders,
     ):
+        for broker in cluster.brokers:
+            workers.callback(shutil.copy, broker.log, logs)
         site, started = Site(cluster, workers, logs), time.monotonic()
         for worker in site.seats:
             worker.wait_ready(RECOVERY_LIMIT)
@@ -157,7 +161,7 @@ def main() -> None:
     parser.add_argument("--faults", type=int, default=300, help="at least so many (default: 300)")
     options = parser.parse_args()
     logs = Path(tempfile.mkdtemp(prefix="chaos-"))
-    print(f"The workers' logs are in {logs}, and stay there if the run fails.", file=sys.stderr)
+    print(f"The logs are in {logs}, and stay there if the run fails.", file=sys.stderr)
     if failures := run(options.seed, options.faults, logs):
         sys.exit("\n".join(failures[:20]))
     shutil.rmtree(logs)

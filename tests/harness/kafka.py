@@ -22,6 +22,12 @@ from tests.harness.waiting import wait_until
 QUICK_START = ("-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Xverify:none", "-XX:-UsePerfData")
 FULL_SPEED = ("-Xms1g", "-Xmx1g", "-XX:+UseParallelGC", "-XX:-UsePerfData")
 
+_LOG_TIMES = (
+    "-Dorg.slf4j.simpleLogger.showDateTime=true",
+    "-Dorg.slf4j.simpleLogger.dateTimeFormat=HH:mm:ss",
+)
+_STARTED = b"Kafka Server started"
+
 SETTINGS = {
     "process.roles": "broker,controller",
     "controller.listener.names": "CONTROLLER",
@@ -59,16 +65,16 @@ class Broker:
 
     def launch(self) -> None:
         """Start the process without waiting: a node of three is not ready until a second one runs."""
-        self.log.write_bytes(b"")
+        self._earlier_starts = self.log.read_bytes().count(_STARTED) if self.log.exists() else 0
         command = [*self._java, "kafka.Kafka", str(self.config)]
         self.process = self._children.enter_context(child_process(command, self.log))
 
     def wait_ready(self) -> None:
         def started() -> bool:
-            log = self.log.read_text(errors="replace")
+            log = self.log.read_bytes()
             if self.process.poll() is not None:
-                raise RuntimeError(f"Kafka exited at start:\n{log[-4000:]}")
-            return "Kafka Server started" in log
+                raise RuntimeError(f"Kafka exited at start:\n{log[-4000:].decode(errors='replace')}")
+            return log.count(_STARTED) > self._earlier_starts
 
         wait_until(started, f"Kafka to start on {self.address}", timeout=240)
 
@@ -110,7 +116,7 @@ class KafkaCluster:
         self._ports = [port + node if port else free_port() for node in range(size)]
         self._security = security
         self._settings = dict(settings or {})
-        self._java = ["java", *jvm, "-Djava.net.preferIPv4Stack=true", "-cp", classpath()]
+        self._java = ["java", *jvm, "-Djava.net.preferIPv4Stack=true", *_LOG_TIMES, "-cp", classpath()]
         self.brokers: list[Broker] = []
         self.address = ",".join(f"127.0.0.1:{port}" for port in self._ports)
 

@@ -5,6 +5,7 @@ from aiokafka import errors
 from aiokafka.protocol.produce import ProduceRequest
 from aiokafka.protocol.transaction import AddPartitionsToTxnRequest, EndTxnRequest, TxnOffsetCommitRequest
 
+from stream_matcher.kafka import transaction
 from stream_matcher.kafka.connection import Connection
 from stream_matcher.kafka.errors import explain
 from stream_matcher.kafka.layout import prepare
@@ -76,3 +77,14 @@ async def test_a_denied_transactional_id_is_named(app_id, commit, tamper):
         await commit()
 
     assert f"transactional id {app_id}.0:" in str(explain(denial.value, Connection()))
+
+
+async def test_a_commit_that_runs_out_of_time_gives_the_last_refusal(client, commit, monkeypatch):
+    async def no_leader(partition):
+        raise errors.LeaderNotAvailableError(partition.topic)
+
+    monkeypatch.setattr(transaction, "COMMIT_SECONDS", 1.5)
+    monkeypatch.setattr(client, "leader", no_leader)
+
+    with pytest.raises(errors.LeaderNotAvailableError, match="decisions"):
+        await commit()
