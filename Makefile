@@ -27,10 +27,15 @@ revenue: .venv/dev
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	@echo "==> Making a Python environment in .venv"
 	$(PYTHON) -m venv .venv
 
+# pip says nothing while it unpacks, which is the longest part, so a line every 5 s shows that it is alive.
 .venv/demo: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[demo]'
+	@echo "==> Installing Stream Matcher and its libraries. It takes a minute or two, the first time only"
+	@(s=0; while sleep 5 && kill -0 $$$$; do echo "==> Still installing ($$((s += 5)) s)"; done) 2>/dev/null & \
+	trap "kill $$!" EXIT; \
+	$(BIN)/pip install --disable-pip-version-check --editable '.[demo]'
 	@touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/pip

@@ -16,7 +16,8 @@ import pytest
 from aiokafka import AIOKafkaProducer
 
 from stream_matcher import Matcher
-from stream_matcher.cli.demo.play import trim
+from stream_matcher.cli.demo.scoreboard import Scoreboard
+from stream_matcher.cli.demo.tasks import trim
 from stream_matcher.cli.demo.traffic import steps
 from stream_matcher.kafka.client import open_client
 from stream_matcher.kafka.connection import Connection
@@ -128,6 +129,22 @@ def test_the_policies_of_a_round_get_the_same_valid_bids():
             bids[name].append(json.loads(record).get("bids"))
     assert bids["tv-ads-1-greedy"] == bids["tv-ads-1-sample-and-price"] == bids["tv-ads-1-adaptive"]
     assert bids["tv-ads-2-greedy"][1] != bids["tv-ads-1-greedy"][1]
+
+
+def test_the_scoreboard_nets_the_hotels_refunds_as_its_close_does(capsys):
+    matcher, closed = Matcher(), None
+    events = (record for step in steps() for name, record in step if name == "hotel-1-adaptive")
+    with Scoreboard() as scoreboard:
+        for record in events:
+            scoreboard.add(closed := matcher.handle(record))
+            if closed.type == "opened":
+                assert json.loads(record)["forecast"]
+            elif closed.type == "closed":
+                break
+        scoreboard.show()
+    output = capsys.readouterr().out
+    assert re.search(r"\ncancelled hotel-1-adaptive .* refund [1-9]", output)
+    assert output.endswith(f"revenue {closed.revenue:,.2f}\n")
 
 
 async def test_old_events_are_dropped_from_the_embedded_broker():

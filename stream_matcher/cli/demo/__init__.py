@@ -20,7 +20,8 @@ import click
 def command(duration: float | None, web_port: int | None) -> None:
     """Run an embedded broker, a worker and generated traffic, and show the decisions as they come.
 
-    Several policies get the same bids, so their revenue can be compared. Nothing is kept afterwards.
+    Several policies get the same bids, so their revenue can be compared. One market is a hotel, with
+    cancellations and a forecast. Nothing is kept afterwards.
 
     \b
     Examples:
@@ -31,7 +32,7 @@ def command(duration: float | None, web_port: int | None) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     try:
-        from stream_matcher.cli.demo.stage import run
+        from stream_matcher.cli.demo.processes import run
 
         run(duration, web_port)
     except KeyboardInterrupt:

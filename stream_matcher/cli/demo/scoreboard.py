@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stream_matcher.cli.terminal import new_table, printable
-from stream_matcher.events.outbound import Answer, Decision, Error, Opened
+from stream_matcher.events.outbound import Answer, Cancelled, Closed, Decision, Error, Opened
 
 _LATEST_SHOWN = 3
 
@@ -19,7 +19,9 @@ _LATEST_SHOWN = 3
 class _Score:
     arrivals: int = 0
     accepted: int = 0
+    refunds: float = 0
     revenue: float = 0
+    """Net of refunds."""
 
 
 class Scoreboard:
@@ -30,6 +32,7 @@ class Scoreboard:
         self._by_instance: dict[str, _Score] = {}
         self._latest: deque[Decision] = deque(maxlen=_LATEST_SHOWN)
         self._rejection: Decision | None = None
+        self._refund: Cancelled | None = None
 
     def __enter__(self) -> Self:
         if self._live:
@@ -51,22 +54,23 @@ class Scoreboard:
             self._console.print(
                 Text(printable(f"error     {answer.instance}: {answer.message}")), soft_wrap=True
             )
-        elif not isinstance(answer, Decision):
+        elif isinstance(answer, Closed):
             self._by_instance.pop(answer.instance, None)
-        elif not answer.duplicate:
+        elif isinstance(answer, Decision) and not answer.duplicate:
             self._count(answer)
+        elif isinstance(answer, Cancelled) and answer.released and not answer.duplicate:
+            score, self._refund = self._by_instance[answer.instance], answer
+            score.refunds += answer.refund
+            score.revenue -= answer.refund
 
     def show(self) -> None:
-        decisions = [*self._latest, *([self._rejection] if self._rejection else [])]
+        lines = [_line(each) for each in (*self._latest, self._rejection, self._refund) if each]
         if self._live:
-            lines = [
-                Text(_line(each), "green" if each.accepted else "dim", no_wrap=True) for each in decisions
-            ]
             self._live.update(Group(self._table(), self._totals(), "", *lines), refresh=True)
-        elif decisions:
-            print(*map(_line, decisions), self._totals().plain, sep="\n", flush=True)
+        elif lines:
+            print(*lines, self._totals(), sep="\n", flush=True)
             self._latest.clear()
-            self._rejection = None
+            self._rejection = self._refund = None
 
     def _count(self, decision: Decision) -> None:
         score = self._by_instance[decision.instance]
@@ -79,12 +83,11 @@ class Scoreboard:
             self._rejection = decision
 
     def _table(self) -> Table:
-        table = new_table(["problem", "policy"], ["arrivals", "accepted", "revenue"])
+        table = new_table(["problem", "policy"], ["arrivals", "accepted", "refunds", "net revenue"])
         ranked = sorted(self._scores.items(), key=lambda row: (row[0][0], -row[1].revenue))
         for (problem, policy), score in ranked:
-            table.add_row(
-                problem, policy, f"{score.arrivals:,}", f"{score.accepted:,}", f"{score.revenue:,.2f}"
-            )
+            counts = f"{score.arrivals:,}", f"{score.accepted:,}"
+            table.add_row(problem, policy, *counts, f"{score.refunds:,.2f}", f"{score.revenue:,.2f}")
         return table
 
     def _totals(self) -> Text:
@@ -94,7 +97,14 @@ class Scoreboard:
         return Text(f"{decisions:,} decisions, {accepted:,} accepted, revenue {revenue:,.2f}", "bold")
 
 
-def _line(decision: Decision) -> str:
-    awards = ", ".join(f"{' + '.join(award.slots)} for {award.value:,.2f}" for award in decision.awards)
-    verdict = "accepted" if decision.accepted else "rejected"
-    return printable(f"{verdict}  {decision.instance:<27} {decision.id:<11} {awards or decision.reason}")
+def _line(answer: Decision | Cancelled) -> Text:
+    if isinstance(answer, Cancelled):
+        verdict, style, detail = "cancelled", "yellow", f"refund {answer.refund:,.2f}"
+    elif answer.accepted:
+        verdict, style = "accepted", "green"
+        detail = ", ".join(f"{' + '.join(award.slots)} for {award.value:,.2f}" for award in answer.awards)
+    else:
+        verdict, style, detail = "rejected", "dim", answer.reason
+    return Text(
+        printable(f"{verdict:<9} {answer.instance:<27} {answer.id:<11} {detail}"), style, no_wrap=True
+    )

@@ -2,9 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import count
+from typing import Any
 
+import msgspec
+
+from stream_matcher.analysis.forecast import make_forecast
 from stream_matcher.analysis.generate import Workload, generate
+from stream_matcher.analysis.sale_reader import collect_sales
+from stream_matcher.events.decoding import decode
 
 Event = tuple[str, bytes]
 
@@ -21,6 +28,11 @@ _MARKETS = {
         "greedy",
     ),
     Workload("bundles", arrivals=900, slots=90, bids=3, max_bundle=2, name="cargo"): (
+        "sample-and-price",
+        "adaptive",
+        "greedy",
+    ),
+    Workload(scenario="hotel", arrivals=800, slots=14, capacity=40, max_bundle=4, name="hotel"): (
         "sample-and-price",
         "adaptive",
         "greedy",
@@ -45,5 +57,16 @@ def _rounds(workload: Workload, policy: str) -> Iterator[Event]:
     for number in count(1):
         arrivals = workload.arrivals if number > 1 else int(workload.arrivals * _FIRST_ROUND_SHARE)
         name = f"{workload.name}-{number}-{policy}"
-        for numbered, record in generate(replace(workload, policy=policy, seed=number, arrivals=arrivals)):
-            yield name, record.replace(f'"{numbered}"'.encode(), f'"{name}"'.encode(), 1)
+        sized = replace(workload, policy=policy, arrivals=arrivals)
+        for _, record in generate(replace(sized, seed=number)):
+            event = msgspec.json.decode(record) | {"instance": name}
+            if (event["type"], workload.scenario, policy) == ("open", "hotel", "adaptive"):
+                event["forecast"] = _forecast(sized)
+            yield name, msgspec.json.encode(event)
+
+
+@cache
+def _forecast(workload: Workload) -> dict[str, Any]:
+    """From an earlier season, whose seed no round has."""
+    past = (decode(record) for _, record in generate(replace(workload, seed=0, policy="greedy")))
+    return make_forecast(collect_sales(enumerate(past, 1), report=lambda *_: None))

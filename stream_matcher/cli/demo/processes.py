@@ -15,8 +15,8 @@ from pathlib import Path
 
 import click
 
-from stream_matcher.cli.demo.play import play
 from stream_matcher.cli.demo.scoreboard import Scoreboard
+from stream_matcher.cli.demo.tasks import run_tasks
 from stream_matcher.cli.terminal import tell
 from stream_matcher.kafka import client_logger
 from stream_matcher.kafka.child_process import child_process
@@ -39,7 +39,7 @@ def run(duration: float | None, web_port: int | None) -> None:
             tell(f"Kafka:     {broker}")
             tell("Each problem's policies get the same bids. Ctrl-C stops.")
             with Scoreboard() as scoreboard:
-                asyncio.run(play(Connection(broker), scoreboard, check_worker, duration))
+                asyncio.run(run_tasks(Connection(broker), scoreboard, check_worker, duration))
     except EmbeddedBrokerError as error:
         raise click.ClickException(str(error)) from None
     except CLIENT_ERRORS:
@@ -96,4 +96,4 @@ def _check(process: subprocess.Popen[bytes], log: Path, *, overdue: bool = False
     if overdue or process.poll() is not None:
         last_line = log.read_text(errors="replace").strip().rpartition("\n")[2]
         what = "did not become ready" if overdue else f"stopped with code {process.returncode}"
-        raise click.ClickException(f"the demo's worker {what}. Its last words: {last_line}")
+        raise click.ClickException(f"the demo's worker {what}. Its log ends: {last_line}")

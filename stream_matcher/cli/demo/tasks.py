@@ -22,7 +22,7 @@ _WATCH_SECONDS = 0.25
 _TRIM_SECONDS = 15
 
 
-async def play(
+async def run_tasks(
     connection: Connection, scoreboard: Scoreboard, check_worker: Callable[[], None], duration: float | None
 ) -> None:
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
