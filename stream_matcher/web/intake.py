@@ -145,7 +145,7 @@ def _too_busy(waiting: str) -> Refused:
 
 def _reply(answer: bytes) -> web.Response:
     status = _STATUSES.get(msgspec.json.decode(answer, type=_Coded).code, HTTPStatus.CONFLICT)
-    return web.Response(body=bytes(answer), status=status, content_type="application/json")
+    return web.Response(body=answer + b"\n", status=status, content_type="application/json")
 
 
 def _refusal(refusal: Refused, event: Event | None) -> web.Response:

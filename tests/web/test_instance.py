@@ -5,6 +5,9 @@ import random
 
 import pytest
 
+from stream_matcher.analysis.forecast import make_forecast
+from stream_matcher.analysis.generate import Workload, generate
+from stream_matcher.analysis.sale_reader import collect_sales
 from stream_matcher.engine.engine import Engine
 from stream_matcher.events.decoding import decode
 from stream_matcher.web.detail import Detail
@@ -67,6 +70,28 @@ def test_an_instance_with_no_slots_has_empty_pages(sort):
     instance = play([{"type": "open", "slots": [], "policy": "greedy"}])
     assert rows(instance, sort=sort, search="x") == []
     assert Detail.of(instance).complete([])["curve"] == [{"arrivals": 0, "revenue": 0, "held": 0}]
+
+
+@pytest.mark.parametrize("scenario", ["hotel", "rolling", "budgets"])
+def test_looking_at_a_changing_market_changes_no_answer(scenario):
+    workload = Workload(
+        scenario=scenario,
+        arrivals=80,
+        slots=6,
+        capacity=500 if scenario == "budgets" else 5,
+        policy="adaptive",
+    )
+    events = [decode(record) for _, record in generate(workload)]
+    if scenario == "hotel":
+        events[0].forecast = make_forecast(collect_sales(enumerate(events), pytest.fail))
+    watched, alone = Engine(), Engine()
+    for event in events:
+        assert watched.answer(event) == alone.answer(event)
+        instance = watched.find("sale-1")
+        detail, slots = Detail.of(instance).complete([]), rows(instance, sort="price")
+        assert detail["held"] == sum(row["sold"] for row in slots) == detail["curve"][-1]["held"]
+        assert (detail["demand"] is not None) == (scenario == "hotel" and detail["phase"] != "closed")
+    assert detail["accepted"] > 0
 
 
 def test_a_cancelled_edge_leaves_its_vertices():

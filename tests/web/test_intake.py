@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import re
+import subprocess
 from collections import Counter
 from contextlib import closing
 
@@ -9,8 +11,10 @@ import aiohttp
 import pytest
 
 from stream_matcher import Matcher
+from tests.harness.programs import require
 from tests.harness.records import Reader
 from tests.harness.waiting import WAIT_SECONDS
+from tests.harness.workers import CHECKOUT
 from tests.web.inn import inn
 
 TRACE = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01"
@@ -68,6 +72,14 @@ async def test_either_worker_answers_every_kind_of_event_as_the_engine_does(flee
         given, answer = await post(session, fleet.workers[number % 2], event)
         assert (given, type(expected).model_validate(answer)) == (status, expected)
         assert answer["meta"] == event["meta"]
+
+
+def test_the_manuals_example_gets_the_answers_that_it_shows(fleet):
+    page = (CHECKOUT / "docs" / "http.md").read_text()
+    commands, shown = re.findall(r"^```\w+\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+    script = commands.replace("http://127.0.0.1:6066", f"--noproxy '*' {fleet.workers[0].url}")
+    require("curl")
+    assert subprocess.run(script, shell=True, capture_output=True, text=True).stdout == shown
 
 
 async def test_trace_headers_reach_the_answer_and_the_reply_and_no_others_do(fleet, session):

@@ -1,12 +1,18 @@
 """The dashboard in headless Chromium. Each state leaves a screenshot in pytest's temporary directory."""
 
 import json
+import re
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
+from stream_matcher.analysis.forecast import make_forecast
+from stream_matcher.analysis.generate import Workload, generate
+from stream_matcher.analysis.sale_reader import collect_sales
+from stream_matcher.events.decoding import decode
 from stream_matcher.kafka.embedded import embedded_broker
 from tests.harness.programs import require
 from tests.harness.traffic import sale
@@ -123,7 +129,7 @@ def test_a_changing_market_shows_stock_refunds_and_plots_and_sorts_its_slots(pag
     expect(page.locator("#instance .tile")).to_contain_text(tiles)
     expect(page.get_by_role("img", name="Net revenue: 490 at 5 arrivals")).to_be_visible()
     expect(page.get_by_role("img", name="Share sold: 29% at 5 arrivals")).to_be_visible()
-    expect(page.locator("#recent")).to_contain_text("refund 250.00 of 3 × mar-1 + mar-2 for 300.00")
+    expect(page.locator("#recent")).to_contain_text("refund 250.00; freed mar-1 + mar-2, 3 units for 300.00")
     expect(page.locator("#slots tbody tr").nth(1)).to_contain_text("1 overbooked")
     expect(page.locator("#warnings, #demand-plot")).to_have_count(0)
     review("inn")
@@ -149,6 +155,27 @@ def test_a_long_sample_and_a_void_proof_are_said(page, busy):
     expect(page.locator("#instance-summary")).not_to_contain_text("void")
     busy.sell([{"type": "stock", "instance": "slow", "id": "more", "slots": ["y"]}])
     expect(page.locator("#warnings")).to_contain_text("is void: it does not allow for a change of stock")
+
+
+def test_demand_is_plotted_against_the_forecast_which_is_itself_never_sent(page, review, busy):
+    season = Workload(scenario="hotel", arrivals=400, slots=7, capacity=30, name="season")
+    past = collect_sales(enumerate(decode(record) for _, record in generate(season)), pytest.fail)
+    forecast = make_forecast(past)
+    for name, arrivals in (("usual", 400), ("quiet", 150)):
+        opening, *events = (
+            json.loads(raw) for _, raw in generate(replace(season, name=name, arrivals=arrivals))
+        )
+        busy.sell([opening | {"forecast": forecast}, *events[: len(events) // 2]])
+    page.goto(f"{busy.workers[0].url}/#instance=usual-1")
+    expect(page.locator("#demand-plot")).to_contain_text("100% of the arrivals expected by now")
+    expect(page.locator("#warnings")).to_have_count(0)
+    page.goto(f"{busy.workers[0].url}/#instance=quiet-1")
+    expect(page.locator("#warnings")).to_contain_text("The forecast may be stale")
+    expect(page.get_by_role("img", name=re.compile("Expected: 400 at 100%.*Actual: [78]"))).to_be_visible()
+    review("forecast")
+    for path in ("/api/instance?instance=quiet-1", "/api/instances", "/api/overview", "/metrics"):
+        status, body = busy.workers[0].get(path)
+        assert (status, forecast["model"][:40] in body) == (200, False)
 
 
 def test_a_page_of_another_origin_cannot_send_an_event(browser, busy):

@@ -43,7 +43,7 @@ function detail(answer) {
     case "closed":
       return [muted(`after ${counted(answer.arrivals, "arrival")}`)];
     case "cancelled":
-      return answer.released.length ? [`refund ${money(answer.refund)} of `, ...awards(answer.released)] : [muted("it had won nothing")];
+      return answer.released.length ? [`refund ${money(answer.refund)}; freed `, ...awards(answer.released)] : [muted("it had won nothing")];
     case "stocked":
       return joined(Object.entries(answer.left).map(([slot, left]) => [name(slot), `: ${count(left)} left`]));
     default:
@@ -56,8 +56,8 @@ const joined = (phrases) => phrases.flatMap((phrase) => ["; ", ...phrase]).slice
 const awards = (bids) =>
   joined(
     bids.map(({ slots, value, quantity }) => [
-      quantity > 1 ? `${count(quantity)} × ` : null,
       name(slots.join(" + ")),
+      quantity > 1 ? `, ${count(quantity)} units` : null,
       ` for ${money(value)}`,
     ]),
   );
