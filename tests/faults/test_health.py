@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from confluent_kafka import Producer
 
 from tests.harness import traffic
@@ -22,6 +23,7 @@ def test_a_worker_is_not_ready_while_a_commit_hangs(trap, bidders):
     worker.wait_ready()
 
 
+@pytest.mark.long
 def test_an_idle_worker_finds_out_too_and_its_trial_commits_write_nothing(trap, bidders):
     worker = trap.worker(partitions=1, env={"STREAM_MATCHER_KEEP_CLOSED": "2"})
     journal_end = bidders.admin.ends(bidders.topics.journal)

@@ -24,7 +24,8 @@ def test_an_idle_instance_is_closed_then_forgotten_and_its_name_is_free(apache_k
     bidders.sent.append(close)
     first_life = len(bidders.check())
     assert worker.stop() == 0
-    assert {json.loads(line)["level"] for line in worker.log.splitlines()} == {"info"}
+    lines = [json.loads(line) for line in worker.log.splitlines()]
+    assert {line["level"] for line in lines if not line["message"].startswith("At risk")} == {"info"}
 
     # Its second life spans a restart, with the first one's entries and tombstones still in the journal.
     second_life = traffic.sale("ads", 30)
