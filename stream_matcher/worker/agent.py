@@ -76,6 +76,7 @@ class PartitionAgent(faust.Agent):
                     decided = await self._decide(processor, batch)
                     seconds = await self._commit(writer, decided, batch)
                     self._publish(processor, decided, seconds)
+                    del decided  # Or its answers would stay in memory beside those of the next batch.
 
     @asynccontextmanager
     async def _fenced(self) -> AsyncIterator[Writer]:
