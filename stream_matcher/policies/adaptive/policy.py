@@ -1,12 +1,13 @@
 """Sell at the current prices, and make new ones when they are due."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Batch, Offer
-from stream_matcher.core.inventory import Bundle, ForestInventory
+from stream_matcher.core.inventory import ForestInventory
 from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import EventError, Reason
@@ -66,7 +67,7 @@ class Adaptive(Policy[Params]):
         if prior is not None:
             prior.follow(offer, self._reservoir)
         left = schedule.left(seq, offer.progress)
-        if schedule.is_due(seq, left) and (prior is None or prior.trust < 1 or not prior.knows_all):
+        if schedule.is_due(seq, left) and (prior is None or prior.needs_learner):
             if self.sampling and schedule.is_too_early(seq, left):
                 return "sampling"
             self._learner.solve(offer, left)
@@ -93,7 +94,8 @@ class Adaptive(Policy[Params]):
                 if prior is None:
                     price = factor * cost(bundle, quantity, share, offer.time)
                 else:
-                    price = self._blended(prior, bundle, quantity, offer, factor, share)
+                    learned = partial(cost, quantity=quantity, share=share, time=offer.time)
+                    price = prior.cost(bundle, quantity, offer, learned, factor)
                 if (surplus := offer.values[position] - quantity * price) >= 0:
                     surpluses[position] = surplus
         if not surpluses:
@@ -105,18 +107,6 @@ class Adaptive(Policy[Params]):
         if len(set(surpluses.values())) == len(surpluses):
             return sorted(surpluses, key=surpluses.__getitem__, reverse=True)
         return sorted(surpluses, key=lambda at: (surpluses[at], offer.rank(at)), reverse=True)
-
-    def _blended(
-        self, prior: Prior, bundle: Bundle, quantity: int, offer: Offer, factor: float, share: float
-    ) -> float:
-        """The forecast's prices as far as it is trusted, and the learned ones for the rest."""
-        left, now, price = self.market.inventory.left, prior.time(offer.seq, offer.progress), 0.0
-        for slot in bundle:
-            if trust := prior.trust * prior.knows(slot):
-                price += trust * prior.price(slot, left[slot], quantity, now)
-            if trust < 1:
-                price += (1 - trust) * factor * self._list.cost((slot,), quantity, share, offer.time)
-        return price
 
     def screen(self, batch: Batch, start: int) -> list[Reason | None]:
         if self._prior is not None or self._trees is not None:
@@ -174,9 +164,8 @@ class Adaptive(Policy[Params]):
             prices[slots] = self._list.costs(slots, 1, np.full(len(slots), share), np.full(len(slots), time))
         else:
             offer = Offer(seq, 0, [], [], progress=progress, time=time)
-            prices[slots] = [
-                self._blended(self._prior, (slot,), 1, offer, 1, share) for slot in slots.tolist()
-            ]
+            learned = partial(self._list.cost, quantity=1, share=share, time=time)
+            prices[slots] = [self._prior.cost((slot,), 1, offer, learned) for slot in slots.tolist()]
         return [*prices.tolist()]
 
     def demand(self) -> list[tuple[float, float, float | None]] | None:

@@ -1,12 +1,14 @@
 """Prices from a forecast, and how far to trust them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stream_matcher.core.batch import Offer
+from stream_matcher.core.inventory import Bundle
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import EventError
 from stream_matcher.policies.adaptive.demand import Floats, entries
@@ -66,19 +68,33 @@ class Prior:
         self._counted = state.column("prior.counted", "Q")
         """How many arrivals had come before each of the sale's points."""
         self._plan = _Plan(*state.columns.get("prior.plan", ()))
-        self.price = self._timetable.price
 
     def time(self, seq: int, progress: float) -> float:
         """The share of the sale that has passed."""
         return progress if self._count is None else (seq - 0.5) / max(self._count, 1e-9)
 
-    def knows(self, slot: int) -> bool:
-        """Whether the last solve had a history for it."""
-        return slot < self._plan.slots and slot in self._match.pasts
-
     @property
-    def knows_all(self) -> bool:
-        return self._plan.slots == len(self._match.pasts) == len(self._market.names)
+    def needs_learner(self) -> bool:
+        """Whether `cost` asks for prices that were learned from this sale alone."""
+        knows_all = self._plan.slots == len(self._match.pasts) == len(self._market.names)
+        return self._plan.trust < 1 or not knows_all
+
+    def cost(
+        self,
+        bundle: Bundle,
+        quantity: int,
+        offer: Offer,
+        learned: Callable[[Bundle], float],
+        factor: float = 1,
+    ) -> float:
+        """Of one unit of each slot. `factor * learned` fills in as far as the forecast is not trusted."""
+        left, now, price = self._market.inventory.left, self.time(offer.seq, offer.progress), 0.0
+        for slot in bundle:
+            if trust := self._plan.trust * (slot < self._plan.slots and slot in self._match.pasts):
+                price += trust * self._timetable.price(slot, left[slot], quantity, now)
+            if trust < 1:
+                price += (1 - trust) * factor * learned((slot,))
+        return price
 
     def follow(self, offer: Offer, reservoir: Reservoir) -> None:
         now = self.time(offer.seq, offer.progress)
@@ -86,10 +102,6 @@ class Prior:
             self._counted.append(offer.seq - 1)
         if offer.seq >= self._plan.next_seq or now > self._plan.next_time:
             self._adopt(self._solve(offer.seq, now, reservoir))
-
-    @property
-    def trust(self) -> float:
-        return self._plan.trust
 
     def restocked(self) -> None:
         if self._plan.earliest_seq < self._plan.next_seq:
