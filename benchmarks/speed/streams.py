@@ -33,6 +33,16 @@ class Stream:
     opens: int
     """They come first. A contender that has answered them is ready, and the clock starts after."""
 
+    @classmethod
+    def of(cls, pairs: Iterable[tuple[str, bytes]], opens: int) -> Stream:
+        names, events = zip(*pairs, strict=True)
+        return cls([*names], [*events], opens)
+
+    @cached_property
+    def arrivals(self) -> int:
+        """What a rate counts. Other events cost time, and are not counted."""
+        return sum(event.startswith(b'{"type":"arrival"') for event in self.events)
+
     @cached_property
     def answers(self) -> list[bytes]:
         """One by one, which is not the path that the worker takes. They have passed `audit`."""
