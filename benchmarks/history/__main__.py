@@ -1,0 +1,28 @@
+"""python -m benchmarks.history [SECTION]..."""
+
+import click
+
+from benchmarks.history import tables
+from benchmarks.history.recordings import FOLDER
+from benchmarks.revenue import PAGE, with_table
+
+SECTIONS = {"real-order": tables.real_order}
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+def main(sections: tuple[str, ...]) -> None:
+    """Measure the given sections, or all, and write their tables into docs/revenue.md."""
+    if not FOLDER.exists():
+        click.echo("Skipped: the folder of public data (PUBLIC_STREAMS) has no folder timed.", err=True)
+        return
+    for section in sections or SECTIONS:
+        rows = []
+        for row in SECTIONS[section]():
+            click.echo(" | ".join(row), err=True)
+            rows.append(row)
+        PAGE.write_text(with_table(PAGE.read_text(encoding="utf-8"), section, rows), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""Runs a recording through the engine, from JSON in to JSON out, with the journal on."""
+
+import json
+import statistics
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from benchmarks.history.recordings import Case, Recording
+from stream_matcher.analysis.forecast import make_forecast
+from stream_matcher.engine.answers import Refusal
+from stream_matcher.engine.engine import Engine
+from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
+from stream_matcher.events.columns import Columns
+
+
+class Refused(Exception):
+    """The policy does not take this sale."""
+
+
+class Outcome(NamedTuple):
+    revenue: float
+    seconds: list[float]
+    """Of CPU, for each batch. The first batch is the `open` alone."""
+
+
+def sell(recording: Recording, batch: int = 2000, **fields: Any) -> Outcome:
+    """`fields` are added to the `open` event."""
+    engine, seconds, records = Engine(entry_bytes=DEFAULT_ENTRY_BYTES), [], recording.records
+    batches = [records[start : start + batch] for start in range(1, len(records), batch)]
+    for each in ([json.dumps(recording.opening | fields).encode()], *batches):
+        started = time.process_time()
+        answers = engine.answer_all(Columns(each))
+        engine.take_changes()
+        seconds.append(time.process_time() - started)
+        if refusal := next((answer for answer in answers if isinstance(answer, Refusal)), None):
+            raise (Refused if len(seconds) == 1 else RuntimeError)(refusal.message)
+    return Outcome(json.loads(answers[-1])["revenue"], seconds)
+
+
+@lru_cache(maxsize=64)
+def forecast_of(past: tuple[Recording, ...]) -> dict[str, Any]:
+    return make_forecast([recording.sale for recording in past])
+
+
+def share(cases: Sequence[Case], policy: str | None = "adaptive", history: bool = False) -> float:
+    """Of the hindsight bound. With no `policy`, the problem's default runs."""
+    earned, bounds = defaultdict[str, float](float), defaultdict[str, float](float)
+    for case in cases:
+        fields: dict[str, Any] = {"policy": policy} if policy else {}
+        if history:
+            fields["forecast"] = forecast_of(case.past)
+        earned[case.market] += sell(case.recording, **fields).revenue
+        bounds[case.market] += case.recording.bound
+    return statistics.fmean(earned[market] / bounds[market] for market in bounds)
