@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from stream_matcher.analysis import sale_reader
 from stream_matcher.analysis.auditor import Account, Fault
 from stream_matcher.analysis.first_release import is_beyond_first_release, shows_later_release
 from stream_matcher.analysis.pairing import Pair, describe, pairs
@@ -124,9 +125,7 @@ class _Auditor:
             raise Fault(f"a valid event was refused with {answer.code}")
         if answer.type != _ANSWERS[event.type]:
             raise self._out_of_turn(answer)
-        is_retry = expected.removesuffix(b',"meta":%b}' % event.meta if event.meta else b"}").endswith(
-            b'"duplicate":true'
-        )
+        is_retry = sale_reader.is_retry(event, expected)
         if is_retry and not answer.duplicate:
             raise Fault("a retry was answered as if it were new")
         if answer.duplicate and not is_retry:

@@ -1,20 +1,20 @@
 """Every policy on every instance, against the optimum, on all cores."""
 
 import math
-import multiprocessing
-import os
-import signal
 import statistics
-import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from stream_matcher.analysis import findings
 from stream_matcher.analysis.findings import Best, Comparison, Finding, Plots, PolicyFinding, Skipped
+from stream_matcher.analysis.hindsight import assumptions, best_of
+from stream_matcher.analysis.history import takes_forecast
+from stream_matcher.analysis.order import pattern_in
+from stream_matcher.analysis.parallel import available_cores, results_of
 from stream_matcher.analysis.sales import Sale, solver_seconds
 from stream_matcher.analysis.simulation import RECORDED, OutOfTime, Run, Simulation, can_shuffle
 from stream_matcher.events.vocabulary import EventError
@@ -22,6 +22,7 @@ from stream_matcher.policies.registry import policies_for, policy_class
 from stream_matcher.solvers.optimum import Optimum
 
 MOST_ORDERS = 100
+SOLVER_SECONDS = 10.0
 PLOTTED_INSTANCES = 5
 _FRACTIONS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _SWEEP_ORDERS = 30
@@ -37,9 +38,14 @@ class Plan:
     orders: int | None = None
     """Left out, as many as fit in `time_limit`."""
     time_limit: float = 20.0
-    solver_time: float = 10.0
+    solver_time: float | None = None
+    """For all the optima together."""
     seed: int = 0
     plots: bool = False
+    tell_count: bool = True
+    """Whether the policies are told the true count of a sale that has no count and no window."""
+    cores: int | None = None
+    """Left out, all. With one, no process is started."""
 
 
 @dataclass(frozen=True)
@@ -70,33 +76,24 @@ _Trials = dict[tuple[str, float | None], _Trial]
 
 
 def compare(sales: list[Sale], plan: Plan, progress: Callable[[int, int], None] | None = None) -> Comparison:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = plan.cores or available_cores()
     tasks = list(_tasks(sales, plan, cores))
     if plan.orders is None:
         # A point of the sweep matters less than a row of the table.
         weights = [1 if task.fraction is None else 0.25 for task in tasks]
         each = plan.time_limit * cores / sum(weights)
         tasks = [replace(task, allowance=each * weight) for task, weight in zip(tasks, weights, strict=True)]
-    pool = ProcessPoolExecutor(cores, initializer=_end_with_parent)
-    try:
-        seconds = solver_seconds(sales, plan.solver_time)
-        optima = [pool.submit(sale.optimum, seconds) for sale in sales]
-        parts = [pool.submit(_perform, sales[task.number], task, plan) for task in tasks]
-        everything: list[Future[Any]] = [*optima, *parts]
-        for done, _ in enumerate(as_completed(everything), 1):
-            if progress:
-                progress(done, len(everything))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    seconds = solver_seconds(sales, plan.solver_time or SOLVER_SECONDS)
+    calls: list[Callable[[], Any]] = [partial(_study, sale, seconds) for sale in sales]
+    calls += [partial(_perform, sales[task.number], task, plan) for task in tasks]
+    results = results_of(calls, cores, progress)
 
     trials: list[_Trials] = [{} for _ in sales]
-    for task, part in zip(tasks, (part.result() for part in parts), strict=True):
+    for task, part in zip(tasks, results[len(sales) :], strict=True):
         trial = trials[task.number].setdefault((task.policy, task.fraction), part)
         trial.runs |= part.runs
         trial.refusal = trial.refusal or part.refusal
-    found = [
-        _finding(sale, best.result(), its) for sale, best, its in zip(sales, optima, trials, strict=True)
-    ]
+    found = [_finding(sale, plan, *results[at], trials[at]) for at, sale in enumerate(sales)]
     by_problem = defaultdict(list)
     for finding in found:
         by_problem[finding.problem].append(finding)
@@ -105,16 +102,9 @@ def compare(sales: list[Sale], plan: Plan, progress: Callable[[int, int], None] 
     return Comparison(found, totals, {sales[at].name: _plots(found[at], trials[at]) for at in plotted})
 
 
-def _end_with_parent() -> None:
-    # Ctrl-C reaches the whole process group, and should end a child without a traceback.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+def _study(sale: Sale, solver_time: float) -> tuple[Optimum, str | None]:
+    # Of all bids: which of them expired or were cancelled depends on their place even in a random order.
+    return sale.optimum(solver_time), pattern_in(sale.bids.table())
 
 
 def _tasks(sales: list[Sale], plan: Plan, cores: int) -> Iterator[_Task]:
@@ -146,8 +136,10 @@ def _perform(sale: Sale, task: _Task, plan: Plan) -> _Trial:
     changes: dict[str, Any] = (
         {} if task.fraction is None else {"params": {"sample_fraction": task.fraction}, "prices": None}
     )
+    if sale.history is not None and takes_forecast(sale.event, task.policy):
+        changes["forecast"] = sale.forecast
     try:
-        simulation = Simulation(sale, task.policy, **changes)
+        simulation = Simulation(sale, task.policy, plan.tell_count, **changes)
         trial.competitive_ratio, trial.guarantee = simulation.competitive_ratio, simulation.guarantee
         for order in task.orders:
             # Each sale has its own orders, so that the margins of a total are independent.
@@ -172,10 +164,9 @@ def _perform(sale: Sale, task: _Task, plan: Plan) -> _Trial:
     return trial
 
 
-def _finding(sale: Sale, optimum: Optimum, trials: _Trials) -> Finding:
-    # Where the solver ran out of time, a policy may have done better.
-    value = max([optimum.value, *(run.revenue for trial in trials.values() for run in trial.runs.values())])
-    best = Best(value, value if optimum.proven else max(value, optimum.upper_bound), optimum.proven)
+def _finding(sale: Sale, plan: Plan, optimum: Optimum, pattern: str | None, trials: _Trials) -> Finding:
+    runs = [run for trial in trials.values() for run in trial.runs.values()]
+    best = best_of(optimum, (run.revenue - run.fees for run in runs))
     plain = {policy: trial for (policy, fraction), trial in trials.items() if fraction is None}
     rows = [
         _policy_finding(policy, trial, best, sale) for policy, trial in plain.items() if not trial.refusal
@@ -188,9 +179,11 @@ def _finding(sale: Sale, optimum: Optimum, trials: _Trials) -> Finding:
         capacity=sale.most_sold,
         policy_in_use=sale.terms.policy,
         optimum=best,
-        policies=sorted(rows, key=lambda row: -row.expected_share),
+        policies=sorted(rows, key=lambda row: -row.recorded.revenue),
         skipped=[Skipped(policy, trial.refusal) for policy, trial in plain.items() if trial.refusal],
-        notes=_notes(sale),
+        notes=[*_count_notes(sale, plan), *assumptions(sale)],
+        not_random=pattern and f"the bids' {pattern} depend on when they came",
+        history=sale.history,
     )
 
 
@@ -209,9 +202,9 @@ def _policy_finding(policy: str, trial: _Trial, best: Best, sale: Sale) -> Polic
     return PolicyFinding(policy, ratio, guarantee, recorded, random)
 
 
-def _notes(sale: Sale) -> list[str]:
+def _count_notes(sale: Sale, plan: Plan) -> list[str]:
     expected, arrivals = sale.terms.expected_arrivals, len(sale.bids)
-    if expected is None and sale.terms.window is None:
+    if expected is None and sale.terms.window is None and plan.tell_count:
         return ["The instance has no expected_arrivals or window, so the policies were told the true count."]
     if expected is not None and expected != arrivals:
         return [

@@ -8,11 +8,29 @@ import msgspec
 from scipy.special import stdtrit
 
 
-class Best(msgspec.Struct):
+class Best(msgspec.Struct, omit_defaults=True):
     value: float
-    """The optimum if `proven`, else the best found."""
+    """The optimum if `proven`, an upper bound on it if `is_bound`, and else the best found."""
     upper_bound: float
     proven: bool
+    is_bound: bool = False
+
+    @property
+    def name(self) -> str:
+        return "optimum" if self.proven else "upper bound" if self.is_bound else "best found"
+
+    @property
+    def sign(self) -> str:
+        """How the optimum stands to `value`, to be put before it."""
+        return "" if self.proven else "≤ " if self.is_bound else "≥ "
+
+    @classmethod
+    def total(cls, parts: Sequence["Best"]) -> "Best":
+        """With a bound among them, the best found of the others would make a sum that is neither."""
+        bound = math.fsum(each.upper_bound for each in parts)
+        if any(each.is_bound for each in parts):
+            return cls(bound, bound, proven=False, is_bound=True)
+        return cls(math.fsum(each.value for each in parts), bound, all(each.proven for each in parts))
 
     def share(self, revenue: float) -> float:
         return revenue / self.value if self.value else 1.0
@@ -42,10 +60,6 @@ class PolicyFinding(msgspec.Struct):
     recorded: InRecordedOrder
     random: InRandomOrders | None
 
-    @property
-    def expected_share(self) -> float:
-        return (self.random or self.recorded).share
-
 
 class Skipped(msgspec.Struct):
     policy: str
@@ -62,9 +76,16 @@ class Finding(msgspec.Struct):
     policy_in_use: str | None
     optimum: Best
     policies: list[PolicyFinding]
-    """Best first."""
+    """Best first, in the recorded order."""
     skipped: list[Skipped]
     notes: list[str]
+    not_random: str | None = None
+    """Where the recorded order is clearly not random: what shows it."""
+    history: list[str] | None = None
+    """The past sales that the forecast was made from."""
+
+    def row(self, policy: str | None) -> PolicyFinding | None:
+        return next((row for row in self.policies if row.policy == policy), None)
 
 
 class Plots(msgspec.Struct):
@@ -84,6 +105,8 @@ class Comparison(msgspec.Struct):
     totals: list[Finding]
     """For each problem with several instances."""
     plots: dict[str, Plots]
+    backtested: Sequence[str] = ()
+    """For a backtest: its policies, beginning with the one on trial."""
 
     def as_json(self) -> bytes:
         return msgspec.json.format(msgspec.json.encode({"instances": self.instances, "totals": self.totals}))
@@ -105,29 +128,29 @@ def interval(share: float, half_width: float | None) -> tuple[float, float] | No
 
 
 def total_of(findings: list[Finding]) -> Finding:
-    """Over instances of one problem, for the policies that ran on them all."""
-    best = Best(
-        math.fsum(each.optimum.value for each in findings),
-        math.fsum(each.optimum.upper_bound for each in findings),
-        all(each.optimum.proven for each in findings),
-    )
+    """For the policies that ran on them all."""
+    best = Best.total([each.optimum for each in findings])
     by_policy: dict[str, list[tuple[Finding, PolicyFinding]]] = {}
     for finding in findings:
         for row in finding.policies:
             by_policy.setdefault(row.policy, []).append((finding, row))
     rows = [_policy_total(rows, best) for rows in by_policy.values() if len(rows) == len(findings)]
     in_use = {each.policy_in_use for each in findings}
+    not_random = sum(each.not_random is not None for each in findings)
+    # One false alarm is to be expected among a few hundred instances.
+    is_clear = not_random > len(findings) / 100
     return Finding(
         instance=None,
-        problem=findings[0].problem,
+        problem=", ".join(dict.fromkeys(each.problem for each in findings)),
         instances=len(findings),
         arrivals=sum(each.arrivals for each in findings),
         capacity=sum(each.capacity for each in findings),
         policy_in_use=in_use.pop() if len(in_use) == 1 else None,
         optimum=best,
-        policies=sorted(rows, key=lambda row: -row.expected_share),
+        policies=sorted(rows, key=lambda row: -row.recorded.revenue),
         skipped=list({skip.policy: skip for each in findings for skip in each.skipped}.values()),
         notes=[],
+        not_random=f"{not_random:,} of the {len(findings):,} instances show it" if is_clear else None,
     )
 
 

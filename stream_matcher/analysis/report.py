@@ -4,9 +4,9 @@ from base64 import b64encode
 from collections.abc import Iterable
 from html import escape
 
-from stream_matcher.analysis import verdict
+from stream_matcher.analysis import backtest_verdict, verdict
 from stream_matcher.analysis.findings import Comparison, Finding, Plots, PolicyFinding
-from stream_matcher.analysis.report_plots import figures
+from stream_matcher.analysis.report_plots import backtest_figures, figures
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -25,8 +25,9 @@ h2 { margin-top: 2.5rem }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; width: 100%; white-space: nowrap; font-variant-numeric: tabular-nums }
 th, td { padding: .35rem .7rem; text-align: right; border-bottom: 1px solid #d8dee4 }
-th[colspan] { text-align: center; border-left: 1rem solid #fff }
+th[colspan]:not(.left) { text-align: center; border-left: 1rem solid #fff }
 th[scope=row], .left { text-align: left }
+tfoot { font-weight: 600 }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); gap: 1rem }
 figure { margin: 1.5rem 0 0 }
 figcaption { font-weight: 600; font-size: 13px }
@@ -36,26 +37,46 @@ img { width: 100% }
 
 
 def report(comparison: Comparison, file_name: str) -> str:
+    title, legend, body = (
+        ("Backtest", backtest_verdict.LEGEND, _backtest(comparison))
+        if comparison.backtested
+        else ("Policies compared", verdict.LEGEND, _sections(comparison))
+    )
+    parts = [_HEAD, _tag("title", f"{title}: {file_name}"), _tag("h1", title), _asides([file_name, legend])]
+    return "\n".join([*parts, *body]) + "</html>\n"
+
+
+def _backtest(backtest: Comparison) -> list[str]:
+    def line(number: object, name: str, *cells: str) -> str:
+        first = _tag("td", str(number), 'class="left"') + _tag("th", name, 'scope="row"')
+        return f"<tr>{first}{''.join(_tag('td', cell) for cell in cells)}</tr>"
+
+    name, *numbers = backtest_verdict.headings(backtest)
+    head = _tag("th", name, 'colspan="2" class="left"') + "".join(_tag("th", each) for each in numbers)
+    sales = "\n".join(line(at, *row) for at, row in enumerate(backtest_verdict.sale_rows(backtest), 1))
+    totals = "".join(line("", *row) for row in backtest_verdict.total_rows(backtest))
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{sales}</tbody><tfoot>{totals}</tfoot></table>"
+    return [
+        _advice(backtest_verdict.advice(backtest)),
+        _asides(backtest_verdict.remarks(backtest)),
+        f'<div class="plots">{"".join(_figure(*each) for each in backtest_figures(backtest))}</div>',
+        f'<div class="scroll">{table}</div>',
+    ]
+
+
+def _sections(comparison: Comparison) -> list[str]:
     findings, rest = verdict.shown(comparison)
     findings.sort(key=lambda finding: finding.instance is not None)
-    parts = [
-        _HEAD,
-        _tag("title", f"Policies compared: {file_name}"),
-        _tag("h1", "Policies compared"),
-        _asides([file_name, verdict.LEGEND]),
-        *(_section(finding, comparison.plots.get(finding.instance or "")) for finding in findings),
-        _asides([rest] if rest else []),
-    ]
-    return "\n".join(parts) + "</html>\n"
+    sections = [_section(finding, comparison.plots.get(finding.instance or "")) for finding in findings]
+    return [*sections, _asides([rest] if rest else [])]
 
 
 def _section(finding: Finding, plots: Plots | None) -> str:
-    advice = "".join(_tag("p", line) for line in verdict.advice(finding))
     pictures = "".join(_figure(*each) for each in figures(plots, finding.optimum)) if plots else ""
     parts = [
         _tag("h2", verdict.title(finding)),
         _asides([verdict.facts(finding)]),
-        advice and f'<div class="advice">{advice}</div>',
+        _advice(verdict.advice(finding)),
         _table(finding),
         _asides(verdict.remarks(finding)),
         f'<div class="plots">{pictures}</div>',
@@ -86,6 +107,10 @@ def _row(row: PolicyFinding, in_use: bool) -> str:
 def _figure(caption: str, svg: bytes) -> str:
     image = f'<img alt="{escape(caption)}" src="data:image/svg+xml;base64,{b64encode(svg).decode()}">'
     return f"<figure>{_tag('figcaption', caption)}{image}</figure>"
+
+
+def _advice(lines: list[str]) -> str:
+    return f'<div class="advice">{"".join(_tag("p", line) for line in lines)}</div>' if lines else ""
 
 
 def _asides(lines: Iterable[str]) -> str:

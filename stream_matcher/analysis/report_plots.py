@@ -8,9 +8,10 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, PercentFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+from numpy.typing import NDArray
 
-from stream_matcher.analysis.findings import Best, Plots, margin
+from stream_matcher.analysis.findings import Best, Comparison, Plots, margin
 from stream_matcher.policies.registry import POLICY_NAMES
 
 # One colour a policy, the same in every plot.
@@ -28,6 +29,45 @@ def figures(plots: Plots, best: Best) -> Iterator[tuple[str, bytes]]:
         yield f"{plots.swept_policy}: revenue by sample fraction", _sweep(plots, best)
 
 
+def backtest_figures(backtest: Comparison) -> Iterator[tuple[str, bytes]]:
+    """Sales go by their numbers in the table."""
+    sales = backtest.instances
+    hindsight = np.array([sale.optimum.value for sale in sales])
+    revenues = {
+        policy: np.array([row.recorded.revenue if (row := sale.row(policy)) else np.nan for sale in sales])
+        for policy in backtest.backtested
+    }
+    axes = _by_sale(
+        "revenue so far", {policy: each.cumsum() for policy, each in revenues.items()}, hindsight.cumsum()
+    )
+    _show_money(axes, hindsight.sum())
+    yield "Revenue, added up over the sales", _svg(axes)
+    axes = _by_sale("revenue", revenues, hindsight)
+    _show_money(axes, hindsight.max())
+    yield "Revenue of each sale", _svg(axes)
+    shares = {policy: each / np.where(hindsight, hindsight, np.nan) for policy, each in revenues.items()}
+    axes = _by_sale("share of hindsight", shares, np.ones(len(sales)))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    for number, sale in enumerate(sales, 1):
+        if not sale.history:
+            axes.axvspan(number - 0.5, number + 0.5, color="#eeeeee", linewidth=0, zorder=0)
+    yield "Share of hindsight; a grey sale had no history", _svg(axes)
+
+
+def _by_sale(label: str, by_policy: dict[str, NDArray[np.float64]], hindsight: NDArray[np.float64]) -> Axes:
+    axes, numbers = _axes("sale", label), range(1, len(hindsight) + 1)
+    marker = "o" if len(numbers) <= 40 else ""
+    axes.plot(
+        numbers, hindsight, "--", marker=marker, markersize=3, color="black", linewidth=1, label="hindsight"
+    )
+    for policy, heights in by_policy.items():
+        axes.plot(numbers, heights, marker=marker, markersize=4, color=_COLOURS[policy], label=policy)
+    axes.set(xlim=(0.5, len(numbers) + 0.5), ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
+    return axes
+
+
 def _revenue(plots: Plots, best: Best) -> bytes:
     axes = _axes("arrivals", "revenue")
     _mark_best(axes, best)
@@ -40,7 +80,7 @@ def _revenue(plots: Plots, best: Best) -> bytes:
 
 
 def _spread(plots: Plots, best: Best) -> bytes:
-    axes = _axes(f"share of the {_name(best)}", "")
+    axes = _axes(f"share of the {best.name}", "")
     dice = np.random.default_rng(0)
     for row, (policy, shares) in enumerate(plots.shares.items()):
         heights = row + dice.uniform(-0.2, 0.2, len(shares))
@@ -64,13 +104,13 @@ def _sweep(plots: Plots, best: Best) -> bytes:
     return _svg(axes)
 
 
-def _name(best: Best) -> str:
-    return "optimum" if best.proven else "best found"
-
-
 def _mark_best(axes: Axes, best: Best) -> None:
-    axes.axhline(best.value, color="black", linestyle="--", linewidth=1, label=_name(best))
-    axes.yaxis.set_major_formatter(EngFormatter(sep="") if best.value >= 10 else "{x:g}")
+    axes.axhline(best.value, color="black", linestyle="--", linewidth=1, label=best.name)
+    _show_money(axes, best.value)
+
+
+def _show_money(axes: Axes, most: float) -> None:
+    axes.yaxis.set_major_formatter(EngFormatter(sep="") if most >= 10 else "{x:g}")
 
 
 def _axes(across: str, up: str) -> Axes:

@@ -6,10 +6,11 @@ In place of each instance's policy stands one that sells nothing, and writes dow
 import sys
 from collections.abc import Callable, Iterable
 from itertools import islice
+from typing import Any
 
 import msgspec
 
-from stream_matcher.analysis.sales import Cancellation, Restock, Sale
+from stream_matcher.analysis.sales import Cancellation, Restock, Sale, Stamp
 from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Batch
 from stream_matcher.core.moment import Moment
@@ -20,12 +21,18 @@ from stream_matcher.engine.seller import Decisions, Seller
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.columns import Columns
 from stream_matcher.events.limits import Limits
-from stream_matcher.events.plain import Event, PlainClose, PlainOpen
+from stream_matcher.events.plain import Event, PlainOpen
 from stream_matcher.files.reader import read_events
 from stream_matcher.files.source import FilePath
 from stream_matcher.policies.greedy import Greedy
 
 EVENTS_A_BATCH = 2048
+
+
+def is_retry(event: Event, answer: bytes) -> bool:
+    """Whether the engine's answer to it is marked as a duplicate."""
+    end = b',"meta":%b}' % event.meta if event.meta else b"}"
+    return answer.removesuffix(end).endswith(b'"duplicate":true')
 
 
 class SaleReader(Engine):
@@ -42,13 +49,24 @@ class SaleReader(Engine):
         columns = Columns(events)
         self._places = {id(event): self._count + at for at, event in reversed(columns.others.items())}
         answers = self.answer_all(columns)
-        for at, event in columns.others.items():
-            if isinstance(event, PlainClose) and not isinstance(answers[at], Refusal):
-                sale = self.by_name[event.instance]
-                sale.closed_at = sale.closed_at or self._count + at
+        for place, (event, answer) in enumerate(zip(events, answers, strict=True), self._count):
+            if not isinstance(answer, Refusal):
+                self._note_when(event, place, answer)
         self._count += len(events)
         self.take_changes()
         return answers
+
+    def _note_when(self, event: Any, place: int, answer: bytes) -> None:
+        sale = self.by_name[event.instance]
+        if event.type == "arrival":
+            if event.time is not None and not sale.terms.window and not is_retry(event, answer):
+                sale.last_arrival = Stamp(place, event.time)
+                if sale.first_arrival.spelling is None:
+                    sale.first_arrival = sale.last_arrival
+        elif event.type == "close":
+            sale.closed_at = sale.closed_at or place
+        elif event.type != "open":
+            sale.stamps.setdefault((event.type, event.id), Stamp(place, event.time))
 
     def open_instance(self, event: PlainOpen, terms: Terms) -> Instance:
         sale = self.by_name[event.instance] = Sale(event)

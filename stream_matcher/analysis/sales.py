@@ -1,16 +1,20 @@
 """One instance of a recording, held whole: what was asked of the seller, and nothing that was decided."""
 
+import copy
+import math
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import compress
 from operator import not_
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.core.moment import Moment
 from stream_matcher.engine.terms import Terms
+from stream_matcher.events import times as spelt
 from stream_matcher.events.plain import PlainOpen
 from stream_matcher.solvers.bids import Bids, BidTable
 from stream_matcher.solvers.changing_stock import CapacityChange, optimum_under_changes
@@ -30,6 +34,22 @@ class Restock(NamedTuple):
     now: Moment
     slots: dict[int, tuple[int, float]]
     """By slot named: its capacity and its expiry from then on."""
+
+
+class Stamp(NamedTuple):
+    """When an event came."""
+
+    place: int
+    """Among the events of its file."""
+    spelling: object
+
+    @property
+    def time(self) -> float:
+        """NaN where the event has none that can be read."""
+        try:
+            return math.nan if spelt.is_unset(self.spelling) else spelt.seconds(self.spelling)
+        except ValueError:
+            return math.nan
 
 
 class Sale:
@@ -58,13 +78,37 @@ class Sale:
         self.opened_at = 0
         self.closed_at: int | None = None
         """These two are places among the events of its file."""
+        self.first_arrival = self.last_arrival = Stamp(0, None)
+        self.stamps: dict[tuple[str, str], Stamp] = {}
+        """Of each of the `changes`, in their order, by its event's type and id."""
+        self.forecast = event.forecast
+        """What a comparison gives to the policies that take one."""
+        self.history: list[str] | None = None
+        """The sales that the forecast was made from, where that is known."""
         self._bid_count = 0
+
+    def knowing(self, forecast: dict[str, Any] | None, past: Sequence["Sale"]) -> Self:
+        sale = copy.copy(self)
+        sale.forecast, sale.history = forecast, [each.name for each in past]
+        return sale
+
+    @cached_property
+    def began(self) -> float:
+        """The start of the window, or else the first arrival's time, or else NaN."""
+        return self.terms.window[0] if self.terms.window else self.first_arrival.time
+
+    @cached_property
+    def ended(self) -> float:
+        return self.terms.window[1] if self.terms.window else self.last_arrival.time
+
+    @property
+    def cancellations(self) -> list[Cancellation]:
+        return [each for each in self.changes if isinstance(each, Cancellation)]
 
     @property
     def cancelled(self) -> dict[int, tuple[int, float]]:
         """By position: the arrivals so far, and the window's progress, when it was cancelled."""
-        cancels = (each for each in self.changes if isinstance(each, Cancellation))
-        return {each.seq - 1: (each.after, each.now.progress) for each in cancels}
+        return {each.seq - 1: (each.after, each.now.progress) for each in self.cancellations}
 
     @property
     def restocks(self) -> list[Restock]:

@@ -1,18 +1,19 @@
 """A finding in words and cells, the same for the terminal and the report."""
 
-from stream_matcher.analysis.findings import Comparison, Finding, PolicyFinding
+from stream_matcher.analysis.findings import Best, Comparison, Finding, PolicyFinding
+from stream_matcher.files.table.report import counted
 
 RECORDED_HEADINGS = ["revenue", "share", "filled"]
 RANDOM_HEADINGS = ["revenue", "share", "95% interval", "filled", "orders"]
 LEGEND = (
-    "Share is revenue over the optimum. A guarantee is the share that is proven on average over random "
-    "orders, whatever the bids."
+    "Share is revenue over the optimum. A guarantee is a proven floor on the mean share over random "
+    "orders, whatever the bids. It promises nothing for any one order."
 )
 _MOST_INSTANCES = 10
 
 
 def shown(comparison: Comparison) -> tuple[list[Finding], str | None]:
-    """The totals and the first instances, and a word on the rest."""
+    """The first instances and the totals, and a word on the rest."""
     rest = len(comparison.instances) - _MOST_INSTANCES
     word = f"{rest:,} more instances are in the totals and in --json." if rest > 0 else None
     return [*comparison.instances[:_MOST_INSTANCES], *comparison.totals], word
@@ -27,8 +28,18 @@ def facts(finding: Finding) -> str:
     size = f"{finding.problem}, {finding.arrivals:,} arrivals, {finding.capacity:,} for sale"
     if best.proven:
         return f"{size}. Optimum: {best.value:,.2f}."
+    return f"{size}. {doubt(best)}"
+
+
+def doubt(best: Best) -> str:
+    """For an optimum that is not proven."""
+    if best.is_bound:
+        return (
+            f"The optimum is at most {best.value:,.2f}: this upper bound lets an early bid use stock that "
+            "came later. Shares are of the bound, and may be too low."
+        )
     return (
-        f"{size}. The optimum is not proven: the best found is {best.value:,.2f}, and the upper bound "
+        f"The optimum is not proven: the best found is {best.value:,.2f}, and the upper bound "
         f"{best.upper_bound:,.2f}. Shares are of the best found, and may be up to "
         f"{1 - best.value / (best.upper_bound or 1):.1%} too high."
     )
@@ -53,29 +64,50 @@ def random_cells(row: PolicyFinding) -> list[str]:
 
 
 def advice(finding: Finding) -> list[str]:
-    """Which policy to run, and what the one in use left on the table."""
+    """Which policy to run, and what the one in use left on the table. The recorded order decides."""
     if not finding.policies or not finding.optimum.value:
         return []
-    first, *others = finding.policies
-    order = "over random orders" if first.random else "in the recorded order"
-    lines = [f"{first.policy} earns the most {order}: {first.expected_share:.1%}."]
+    first = finding.policies[0]
+    earned = f"{first.recorded.revenue:,.2f}, or {first.recorded.share:.1%}"
+    lines = [f"In the recorded order, {first.policy} earns the most: {earned}."]
+    if tied := [row.policy for row in finding.policies[1:] if _gain(first, row) is None]:
+        lines[0] += f" As much: {', '.join(tied)}."
+    if in_use := finding.row(finding.policy_in_use):
+        limit = "" if finding.optimum.proven else "at most " if finding.optimum.is_bound else "at least "
+        left = max(0.0, finding.optimum.value - in_use.recorded.revenue)
+        lines.append(f"{in_use.policy} (in use) left {limit}{left:,.2f} on the table.")
+        if gain := _gain(first, in_use):
+            lines[-1] += f" {first.policy} would have earned {gain:,.2f} more."
+    if finding.not_random:
+        return [*lines, f"The order is clearly not random: {finding.not_random}. So no guarantee applies."]
+    return [*lines, *_on_random_orders(finding)]
+
+
+def _on_random_orders(finding: Finding) -> list[str]:
+    shares = {row.policy: row.random.share for row in finding.policies if row.random}
+    rows = sorted((row for row in finding.policies if row.random), key=lambda row: -shares[row.policy])
+    if not rows:
+        return []
+    first, *others = rows
+    lines = [f"Over random orders, {first.policy} earns the most: {shares[first.policy]:.1%}."]
     if close := [other.policy for other in others if _overlap(first, other)]:
         lines[0] += f" Too close to call: {', '.join(close)}."
-    safest = next((row for row in finding.policies if row.competitive_ratio), first)
+    safest = next((row for row in rows if row.competitive_ratio), first)
     if safest is not first:
-        lines.append(f"With a guarantee, {safest.policy} earns the most: {safest.expected_share:.1%}.")
-    if in_use := next((row for row in finding.policies if row.policy == finding.policy_in_use), None):
-        at_least = "" if finding.optimum.proven else "at least "
-        left = f"{at_least}{finding.optimum.value - in_use.recorded.revenue:,.2f}"
-        lines.append(f"In the recorded order, {in_use.policy} (in use) left {left} on the table.")
-        richest = max(finding.policies, key=lambda row: row.recorded.revenue)
-        if (gain := richest.recorded.revenue - in_use.recorded.revenue) >= 0.005:
-            lines[-1] += f" {richest.policy} would have earned {gain:,.2f} more."
+        lines.append(f"With a guarantee, {safest.policy} earns the most: {shares[safest.policy]:.1%}.")
     return lines
 
 
 def remarks(finding: Finding) -> list[str]:
-    return [*finding.notes, *(f"Skipped {skip.policy}: {skip.reason}." for skip in finding.skipped)]
+    learned = [f"adaptive has a forecast from {counted(len(finding.history or ()), 'past sale')}."]
+    skipped = [f"Skipped {skip.policy}: {skip.reason}." for skip in finding.skipped]
+    return [*(learned if finding.history and finding.row("adaptive") else []), *finding.notes, *skipped]
+
+
+def _gain(better: PolicyFinding, worse: PolicyFinding) -> float | None:
+    """None where it would be shown as 0.00."""
+    gain = better.recorded.revenue - worse.recorded.revenue
+    return gain if gain >= 0.005 else None
 
 
 def _overlap(better: PolicyFinding, worse: PolicyFinding) -> bool:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from stream_matcher.cli.history_option import history_option, read_history, tell_notes
 from stream_matcher.cli.terminal import ErrorReport, ProgressBar, data_console, new_table, printable, tell
 from stream_matcher.policies.registry import POLICY_NAMES
 
@@ -23,13 +24,22 @@ _SECONDS = click.FloatRange(0, min_open=True)
 @click.command()
 @click.argument("file")
 @click.option(
+    "--backtest",
+    is_flag=True,
+    help="What each sale would have earned, learning from those that ended before it.",
+)
+@history_option
+@click.option(
     "--orders", type=click.IntRange(0), help="Random orders.  [default: up to 100, in --time-limit]"
 )
 @click.option(
     "--time-limit", type=_SECONDS, default=20.0, metavar="SECONDS", help="Roughly; unless --orders is given."
 )
 @click.option(
-    "--solver-time", type=_SECONDS, default=10.0, metavar="SECONDS", help="For the optima of bundles, in all."
+    "--solver-time",
+    type=_SECONDS,
+    metavar="SECONDS",
+    help="For the optima of bundles, in all.  [default: 10; more in a long backtest]",
 )
 @click.option(
     "--policy",
@@ -48,7 +58,15 @@ _SECONDS = click.FloatRange(0, min_open=True)
     type=click.Path(dir_okay=False, writable=True, path_type=Path),
     help="Also write a report with plots.",
 )
-def command(file: str, instances: tuple[str, ...], as_json: bool, html: Path | None, **settings: Any) -> None:
+def command(
+    file: str,
+    backtest: bool,
+    past: str | None,
+    instances: tuple[str, ...],
+    as_json: bool,
+    html: Path | None,
+    **settings: Any,
+) -> None:
     """Show what each policy earns on a stream, against the offline optimum.
 
     FILE is JSON Lines, plain or .gz, or - for standard input. Bad events are reported and left out;
@@ -57,27 +75,44 @@ def command(file: str, instances: tuple[str, ...], as_json: bool, html: Path | N
     \b
     Examples:
       stream-matcher compare events.jsonl.gz --html report.html
+      stream-matcher compare weeks.jsonl --backtest
+      stream-matcher compare this-year.jsonl --history last-year.jsonl
       stream-matcher generate --problem bundles | stream-matcher compare - --orders 20 --json
     """
     from concurrent.futures import BrokenExecutor
 
+    from stream_matcher.analysis.backtest import backtest as run_backtest
     from stream_matcher.analysis.compare import Plan, compare
-    from stream_matcher.cli.reading import read_sales
+    from stream_matcher.cli.reading import check_opened, read_sales
 
     if html and not html.parent.is_dir():
         raise click.UsageError(f"--html: there is no folder {os.fspath(html.parent)!r}.")
+    if backtest and settings["orders"]:
+        raise click.UsageError("--orders: a backtest runs only the recorded order.")
     name = "standard input" if file == "-" else file
     error_report = ErrorReport(name)
-    sales = read_sales(file, instances, error_report, "compare")
+    history, bad_history = read_history(past, file)
+    # A backtest learns from the other instances too.
+    sales = read_sales(file, () if backtest else instances, error_report, "compare")
+    check_opened(instances, sales, name)
+    if history and not backtest:
+        sales = history.offer_to(sales)
+        tell_notes(history)
+    plan = Plan(plots=html is not None, **settings)
     try:
         with ProgressBar("Comparing") as bar:
-            comparison = compare(sales, Plan(plots=html is not None, **settings), bar.show)
+            if backtest:
+                comparison = run_backtest(sales, plan, instances, history.sales if history else (), bar.show)
+            else:
+                comparison = compare(sales, plan, bar.show)
     except BrokenExecutor:
         raise click.ClickException(
             "a simulation was killed, perhaps for lack of memory; try --instance"
         ) from None
     if as_json:
         click.echo(comparison.as_json())
+    elif backtest:
+        _show_backtest(comparison)
     else:
         _show(comparison)
     if html:
@@ -85,7 +120,7 @@ def command(file: str, instances: tuple[str, ...], as_json: bool, html: Path | N
 
         html.write_text(report(comparison, printable(Path(name).name)), encoding="utf-8")
         tell(f"Wrote {html}.")
-    if error_report.count:
+    if error_report.count or bad_history:
         sys.exit(1)
 
 
@@ -105,6 +140,23 @@ def _show(comparison: Comparison) -> None:
             console.print(printable(line), style="dim", soft_wrap=True)
         console.print()
     console.print(" ".join(filter(None, [rest, verdict.LEGEND])), style="dim", soft_wrap=True)
+
+
+def _show_backtest(backtest: Comparison) -> None:
+    from stream_matcher.analysis import backtest_verdict as verdict
+
+    console, (name, *numbers) = data_console(), verdict.headings(backtest)
+    table = new_table([name], numbers)
+    for name, *cells in verdict.sale_rows(backtest):
+        table.add_row(printable(name), *cells)
+    table.add_section()
+    for row in verdict.total_rows(backtest):
+        table.add_row(*row, style="bold")
+    console.print(table, "")
+    for line in verdict.advice(backtest):
+        console.print(line, soft_wrap=True)
+    for line in [*verdict.remarks(backtest), verdict.LEGEND]:
+        console.print(printable(line), style="dim", soft_wrap=True)
 
 
 def _table(finding: Finding, narrow: bool) -> Table:

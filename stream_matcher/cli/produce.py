@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import sys
 import time
 from collections.abc import Iterator
@@ -9,16 +10,18 @@ from typing import TYPE_CHECKING
 
 import click
 
+from stream_matcher.cli.history_option import history_option, read_history, tell_notes
 from stream_matcher.cli.kafka_options import kafka_options
 from stream_matcher.cli.terminal import ErrorReport, ProgressBar, counted, tell
 from stream_matcher.events.decoding import decode
-from stream_matcher.events.plain import Event, Invalid
+from stream_matcher.events.plain import Event, Invalid, PlainOpen
 from stream_matcher.files.reader import read_batches
 from stream_matcher.files.records import Batch, Recorded, Unreadable
 from stream_matcher.files.source import Source
 from stream_matcher.kafka.pacing import Pace
 
 if TYPE_CHECKING:
+    from stream_matcher.analysis.history import History
     from stream_matcher.kafka.connection import Connection
     from stream_matcher.kafka.topics import Topics
 
@@ -33,6 +36,7 @@ _BYTES_A_SEND = 1024 * 1024
     "--speed", type=_POSITIVE, help="Follow the events' own times: 1 as recorded, 60 an hour a minute."
 )
 @click.option("--suffix", help="Add this to every instance's name, so that a recording runs again.")
+@history_option
 @click.option("--partitions", type=click.IntRange(1), help="If the topic must be created.  [default: 4]")
 @kafka_options
 def command(
@@ -40,6 +44,7 @@ def command(
     rate: float | None,
     speed: float | None,
     suffix: str | None,
+    past: str | None,
     partitions: int | None,
     connection: Connection,
     topics: Topics,
@@ -54,11 +59,16 @@ def command(
     Examples:
       stream-matcher produce events.jsonl.gz --broker localhost:9092
       stream-matcher produce events.jsonl.gz --rate 500 --suffix -again
+      stream-matcher produce this-year.jsonl --history last-year.jsonl
       stream-matcher generate --window 60 | stream-matcher produce - --speed 1
     """
     from stream_matcher.kafka.errors import KafkaFailure
     from stream_matcher.kafka.sending import Sender
 
+    history, bad_history = read_history(past, file)
+    if bad_history:
+        # An open cannot be sent again with a better forecast, so this is not left to the exit code.
+        raise click.ClickException(f"nothing was sent: --history has {counted(bad_history, 'bad event')}")
     pace, sent = Pace(rate, speed), 0
     with (
         Source(file) as source,
@@ -67,6 +77,8 @@ def command(
     ):
         started, reading = time.monotonic(), _Reading(source)
         for batch, events in reading.batches():
+            if history:
+                _add_forecasts(batch, events, history)
             records = _addressed(batch, events, suffix)
             for run in pace.runs(events):
                 try:
@@ -127,6 +139,17 @@ class _Reading:
         for at in reversed(unreadable):
             del lines[at], records[at], events[at]
         return Batch(lines, records), events
+
+
+def _add_forecasts(batch: Batch, events: list[Event], history: History) -> None:
+    from stream_matcher.events import spellings
+
+    for at, event in enumerate(events):
+        if isinstance(event, PlainOpen) and (changes := history.changes_to(event)):
+            fields = spellings.parse(batch.records[at])
+            assert isinstance(fields, dict)
+            batch.records[at] = json.dumps(fields | changes, separators=(",", ":")).encode()
+    tell_notes(history)
 
 
 def _addressed(

@@ -16,10 +16,14 @@ def read_sales(file: str, instances: Sequence[str], error_report: ErrorReport, p
         events = read_events(file, bar.show)
         wanted = (each for each in events if not instances or each[1].instance in (*instances, None))
         sales = collect_sales(wanted, error_report.add)
-    if missing := set(instances) - {sale.name for sale in sales}:
-        raise click.ClickException(f"{error_report.file_name} opens no instance {min(missing)!r}")
+    check_opened(instances, sales, error_report.file_name)
     if not sales:
         raise click.ClickException(
             f"{error_report.file_name} opens no instance, so there is nothing to {purpose}"
         )
     return sales
+
+
+def check_opened(instances: Sequence[str], sales: Sequence[Sale], file_name: str) -> None:
+    if missing := set(instances) - {sale.name for sale in sales}:
+        raise click.ClickException(f"{file_name} opens no instance {min(missing)!r}")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from stream_matcher.cli.history_option import history_option, read_history, tell_notes
 from stream_matcher.cli.terminal import (
     ErrorReport,
     ProgressBar,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 @click.argument("file")
 @click.option("--policy", type=click.Choice(POLICY_NAMES), help="Run every instance under this policy.")
 @click.option("--seed", type=int, help="Run every instance with this seed.")
+@history_option
 @click.option("--format", "form", type=click.Choice(["jsonl", "csv"]), default="jsonl", help="Of the output.")
 @click.option(
     "--max-open-instances",
@@ -47,6 +49,7 @@ def command(
     file: str,
     policy: str | None,
     seed: int | None,
+    past: str | None,
     form: str,
     max_open_instances: int,
     max_arrivals: int,
@@ -60,6 +63,7 @@ def command(
     Examples:
       stream-matcher replay events.jsonl.gz > decisions.jsonl
       stream-matcher replay events.jsonl --policy adaptive --format csv > decisions.csv
+      stream-matcher replay this-year.jsonl --history last-year.jsonl > decisions.jsonl
     """
     from stream_matcher.engine.engine import Engine
     from stream_matcher.files import spreadsheet
@@ -70,13 +74,14 @@ def command(
 
     started, output = time.monotonic(), sys.stdout.buffer
     limits = Limits(open_instances=max_open_instances, arrivals_per_instance=max_arrivals)
+    history, bad_history = read_history(past, file)
     with (
         Source(file) as source,
         closing(DiskStore()) as store,
         ProgressBar("Replaying", wanted=not sys.stdout.isatty()) as bar,
     ):
-        replay, error_report = Replay(Engine(store, limits), policy, seed), ErrorReport(source.name)
-        warned = ""
+        replay = Replay(Engine(store, limits), policy, seed, history.put_into if history else None)
+        error_report, warned = ErrorReport(source.name), ""
         if form == "csv":
             output.write(spreadsheet.HEADER)
         for batch in read_batches(source):
@@ -85,16 +90,17 @@ def command(
             output.flush()
             for line, refusal in refusals:
                 error_report.add(line, f"{refusal.code}: {refusal.message}")
+            tell_notes(history)
             if warnings and not warned:
                 name, warned = warnings[0]
-                tell(f"Instance {name!r}: {warned} (--policy adaptive, --history).")
+                tell(f"Instance {name!r}: {warned}: give --policy adaptive, and --history PAST.")
             bar.show(source.position, source.size, f"line {batch.lines[-1]:,}")
         tally = replay.finish()
     if not tally.events:
         tell(f"{source.name} holds no events.")
     elif sys.stderr.isatty():
         _summarise(tally, time.monotonic() - started)
-    if tally.errors:
+    if tally.errors or bad_history:
         sys.exit(1)
 
 

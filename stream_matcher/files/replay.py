@@ -1,6 +1,7 @@
 """Decides a file's records with the worker's engine."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -59,18 +60,27 @@ class Answers(NamedTuple):
 
 
 class Replay:
-    def __init__(self, engine: Engine, policy: str | None = None, seed: int | None = None) -> None:
-        self._engine = engine
+    def __init__(
+        self,
+        engine: Engine,
+        policy: str | None = None,
+        seed: int | None = None,
+        add_forecast: Callable[[PlainOpen, str | None], PlainOpen] | None = None,
+    ) -> None:
+        self._engine, self._add_forecast = engine, add_forecast
         self._policy, self._seed = policy, seed
         self._tally = Tally()
 
     def answer(self, batch: Batch) -> Answers:
         """The worker's answers, but for the `line` in the error of a line that is no event."""
         events = Columns([record or event_of(record) for record in batch.records])
-        if self._policy is not None or self._seed is not None:
+        if self._policy is not None or self._seed is not None or self._add_forecast:
             for at, event in events.others.items():
                 if type(event) is PlainOpen:
-                    events.others[at] = overridden(event, self._policy, self._seed)
+                    event = overridden(event, self._policy, self._seed)
+                    events.others[at] = (
+                        self._add_forecast(event, self._policy) if self._add_forecast else event
+                    )
         answers = self._engine.answer_all(events)
 
         refusals = []

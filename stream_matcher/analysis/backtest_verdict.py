@@ -1,0 +1,90 @@
+"""A backtest in words and cells, the same for the terminal and the report."""
+
+from stream_matcher.analysis import verdict
+from stream_matcher.analysis.backtest import BASELINE
+from stream_matcher.analysis.findings import Comparison, Finding
+from stream_matcher.files.table.report import counted
+
+LEGEND = (
+    "Each sale ran in its recorded order, and adaptive learned only from the sales that had ended when it "
+    "began. Hindsight is the optimum: the most that a seller could earn who saw every bid first."
+)
+_NO_HISTORY = (
+    "No sale had a history: none with the same slots, or as many, had ended when it began. A sale ends with "
+    "its window, or without one at its close. Give earlier sales with --history, or cut a table into shorter "
+    "sales with import --split and --open-ahead."
+)
+
+
+def headings(backtest: Comparison) -> list[str]:
+    """The first column is text, and the others are numbers."""
+    gain = [] if backtest.backtested[0] == BASELINE else [f"gain on {BASELINE}"]
+    return ["sale", "past sales", "arrivals", *backtest.backtested, "hindsight", *gain, "share"]
+
+
+def sale_rows(backtest: Comparison) -> list[list[str]]:
+    return [
+        [finding.instance or "", f"{len(finding.history or ()):,}", *_figures(backtest, finding)]
+        for finding in backtest.instances
+    ]
+
+
+def total_rows(backtest: Comparison) -> list[list[str]]:
+    labelled = zip(["total", "with a history"], backtest.totals, strict=False)
+    return [[label, "", *_figures(backtest, total)] for label, total in labelled]
+
+
+def advice(backtest: Comparison) -> list[str]:
+    total, policy = backtest.totals[0], backtest.backtested[0]
+    if not (tried := total.row(policy)):
+        return []
+    lines = [
+        f"Over {counted(total.instances, 'sale')}, {policy} would have earned "
+        f"{tried.recorded.revenue:,.2f}: {tried.recorded.share:.1%} of hindsight."
+    ]
+    if policy != BASELINE and (baseline := total.row(BASELINE)):
+        gain, base = tried.recorded.revenue - baseline.recorded.revenue, baseline.recorded.revenue
+        percent = f" ({gain / base:+.1%})" if base else ""
+        gains = [_gain(finding, policy) or 0 for finding in backtest.instances]
+        ahead, behind = sum(each > 0 for each in gains), sum(each < 0 for each in gains)
+        lines.append(
+            f"That is {abs(gain):,.2f} {'less' if gain < 0 else 'more'} than {BASELINE}{percent}, which "
+            f"sells first come, first served. It was ahead in {counted(ahead, 'sale')} and behind in {behind:,}."
+        )
+    return lines
+
+
+def remarks(backtest: Comparison) -> list[str]:
+    total, sales = backtest.totals[0], backtest.instances
+    lines = [] if total.optimum.proven else [verdict.doubt(total.optimum)]
+    if all(finding.problem == "forest" for finding in sales):
+        lines.append("A forest takes no forecast, so no sale had a history.")
+    elif not any(finding.history for finding in sales):
+        lines.append(_NO_HISTORY)
+    if total.not_random:
+        lines.append(f"The order is clearly not random: {total.not_random}. So no guarantee applies.")
+    notes: dict[str, list[str | None]] = {}
+    for finding in sales:
+        for note in finding.notes:
+            notes.setdefault(note, []).append(finding.instance)
+    lines += [
+        f"{names[0]}: {note}" if len(names) == 1 < len(sales) else note for note, names in notes.items()
+    ]
+    return [*lines, *verdict.remarks(total)]
+
+
+def _figures(backtest: Comparison, finding: Finding) -> list[str]:
+    policy, best = backtest.backtested[0], finding.optimum
+    rows, gain = [*map(finding.row, backtest.backtested)], _gain(finding, policy)
+    return [
+        f"{finding.arrivals:,}",
+        *(f"{row.recorded.revenue:,.2f}" if row else "–" for row in rows),
+        f"{best.sign}{best.value:,.2f}",
+        *([] if policy == BASELINE else ["–" if gain is None else f"{gain:+,.2f}"]),
+        f"{rows[0].recorded.share:.1%}" if rows[0] else "–",
+    ]
+
+
+def _gain(finding: Finding, policy: str) -> float | None:
+    tried, baseline = finding.row(policy), finding.row(BASELINE)
+    return round(tried.recorded.revenue - baseline.recorded.revenue, 2) if tried and baseline else None
