@@ -52,6 +52,7 @@ def review(page, tmp_path):
     def review(state, scheme="light"):
         page.emulate_media(color_scheme=scheme)
         page.screenshot(path=tmp_path / f"{state}-{scheme}.png", full_page=True)
+        assert not re.findall(r".*(?:NaN|undefined|\[object).*", page.inner_text("body")), "a field is missing"
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), "it scrolls sideways"
         audit = Axe().run(page, options={"resultTypes": ["violations"], "preload": False})
         assert not audit.violations_count, audit.generate_report()
@@ -83,6 +84,8 @@ def test_instances_are_listed_paged_and_searched(page, review, busy):
     expect(page.get_by_role("status")).to_have_text("Live")
     expect(page.locator("#errors")).to_contain_text("unknown_slot")
     expect(page.locator("#workers li")).to_have_count(2)
+    expect(page.locator("#tiles .tile").first).to_contain_text(re.compile(r"Arrivals a second.*\d+ decided"))
+    expect(rows.filter(has_text=MARKUP)).to_contain_text("2 arrivals")
     review("busy")
     page.set_viewport_size({"width": 360, "height": 740})
     review("narrow", "dark")

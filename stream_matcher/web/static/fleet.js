@@ -16,7 +16,7 @@ const INSTANCE_COLUMNS = [
 ];
 
 function progress(row) {
-  if (row.progress === null) return muted(counted(row.arranked, "arrival"));
+  if (row.progress === null) return muted(counted(row.arrivals, "arrival"));
   return labelledBar(row.progress, percent(row.progress));
 }
 
@@ -50,7 +50,7 @@ function tiles({ now, history, revenue, refunds, complete, policies, workers }) 
   const booked = (sum) => (complete ? headline(sum) : sum ? `≥ ${headline(sum)}` : "–");
   const lagIsKnown = complete && !workers.some(hasLostKafka);
   return [
-    tile("Arranked a second", headline(now.arranked_per_second), `${total("arranked")} decided`, past("arranked_per_second")),
+    tile("Arrivals a second", headline(now.arrivals_per_second), `${total("arrivals")} decided`, past("arrivals_per_second")),
     tile("Net revenue", booked(revenue), `${headline(now.revenue_per_second)} a second`, past("revenue_per_second")),
     tile("Refunds", booked(refunds), `${headline(now.refunds_per_second)} a second`, past("refunds_per_second")),
     tile("Accept rate", finePercent(now.accept_rate), `${total("accepted")} accepted`, past("accept_rate")),
