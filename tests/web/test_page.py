@@ -52,7 +52,9 @@ def review(page, tmp_path):
     def review(state, scheme="light"):
         page.emulate_media(color_scheme=scheme)
         page.screenshot(path=tmp_path / f"{state}-{scheme}.png", full_page=True)
-        assert not re.findall(r".*(?:NaN|undefined|\[object).*", page.inner_text("body")), "a field is missing"
+        assert not re.findall(r".*(?:NaN|undefined|\[object).*", page.inner_text("body")), (
+            "a field is missing"
+        )
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), "it scrolls sideways"
         audit = Axe().run(page, options={"resultTypes": ["violations"], "preload": False})
         assert not audit.violations_count, audit.generate_report()
