@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stream_matcher.files.table.amounts import read_amounts
 from stream_matcher.files.table.errors import TableError
+from stream_matcher.files.table.headings import as_flags
 from stream_matcher.files.table.names import NONE, Names, read_names
 from stream_matcher.files.table.report import counted
 from stream_matcher.files.table.rows import Floats, Ints, Mask, Rows
@@ -110,6 +111,9 @@ class Bids:
             )
         else:
             rows.report.note("There are no times, so arrivals come in the order of the rows.")
+            if self.spans and rows.first(times["start"].clocks % DAY > 0) is not None:
+                flag = as_flags({"time": rows.headings["start"]})
+                rows.report.note(f"If each span was asked for as it started, add {flag}.")
             time = None
         if "cancelled" not in times:
             return time, np.full(len(rows), np.nan)

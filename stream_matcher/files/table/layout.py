@@ -1,5 +1,6 @@
 """Finds the header, and in it the columns."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -36,15 +37,19 @@ class Layout:
         self._add_columns_by_own_name()
         self.missing = self._missing()
 
+    def headings(self) -> dict[str, str]:
+        used = filter(self.columns.__contains__, COLUMNS)
+        return {column: "+".join(map(self._heading, self.columns[column])) for column in used}
+
     def describe(self, report: Report) -> None:
         used = {at for positions in (*self.columns.values(), *self.conditions.values()) for at in positions}
         for at in used:
             if self._plain.count(self._plain[at]) > 1:
                 raise TableError(self._place(), f"two columns are called {self._heading(at)!r}")
-        uses = []
-        for column in filter(self.columns.__contains__, COLUMNS):
-            heading = "+".join(map(self._heading, self.columns[column]))
-            uses.append(column if plain(heading) == column else f"{heading!r} as {column}")
+        uses = [
+            column if plain(heading) == column else f"{heading!r} as {column}"
+            for column, heading in self.headings().items()
+        ]
         if others := getattr(self.sheet, "others", None):
             report.note(
                 f"Read the sheet {self.sheet.name!r}, and not {listed(others)}; --sheet picks another."
@@ -55,12 +60,13 @@ class Layout:
         ]:
             report.note(f"Columns left out: {listed(left)}.")
         if guesses := self._guesses(_CHANGE_THE_SALE):
-            report.note(f"If they belong to the sale, add {as_flags(guesses)}.")
-        marks = [heading for heading in left if "cancel" in plain(heading)]
+            report.note(f"If they belong to the sale, add {as_flags(guesses, left)}.")
+        marks = [heading for heading in left if re.search("cancel|status$", plain(heading))]
         if marks and "cancelled" not in {*self.columns, *guesses} and not self._choices.ignore_column:
             report.note(
                 f"No row counts as cancelled, despite {marks[0]!r}. Name the column that says when with "
-                "--cancelled-column, and if other rows have it filled too, add --cancelled-if HEADING=CELL."
+                "--cancelled-column, and if other rows have it filled too, add --cancelled-if HEADING=CELL. "
+                "If none says when, --where HEADING=CELL keeps the other rows."
             )
 
     def error(self) -> TableError:
@@ -71,7 +77,7 @@ class Layout:
         for column, heading in self._choices.columns.items():
             if heading in self.missing and (close := get_close_matches(heading, headings, 1)):
                 guesses[column] = close[0]
-        perhaps = f". Perhaps: {as_flags(guesses)}" if guesses else ""
+        perhaps = f". Perhaps: {as_flags(guesses, headings)}" if guesses else ""
         return TableError(self._place(), f"{cause}: name it with {flags}{perhaps}")
 
     def likeness(self) -> tuple[int, int]:

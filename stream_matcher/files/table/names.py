@@ -31,7 +31,7 @@ def loose(name: str) -> str:
     >>> loose("Row  1 12") == loose("row1 12") != loose("row 11 2")
     True
     """
-    return _SPACING.sub("", " ".join(_tidy(name).split())).casefold()
+    return _SPACING.sub("", " ".join(unicodedata.normalize("NFKC", _tidy(name)).split())).casefold()
 
 
 def read_names(rows: Rows, name: str) -> Names:

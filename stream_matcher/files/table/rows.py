@@ -13,7 +13,7 @@ from stream_matcher.files.table.choices import Choices, Condition
 from stream_matcher.files.table.errors import BadCell, TableError
 from stream_matcher.files.table.headings import plain
 from stream_matcher.files.table.layout import Layout
-from stream_matcher.files.table.report import Report, counted
+from stream_matcher.files.table.report import Report, counted, listed
 from stream_matcher.files.table.sheet import UNCALCULATED, Cell, as_cell
 
 Floats = NDArray[np.float64]
@@ -47,9 +47,12 @@ class Column:
     def batches(self) -> Iterator[Sequence[Cell]]:
         return map(pickle.loads, self._batches)
 
+    def cells(self) -> Iterator[Cell]:
+        return chain.from_iterable(self.batches())
+
     def quoted(self, row: int) -> str:
         """As in "the value '1,234'"."""
-        cell = next(islice((cell for batch in self.batches() for cell in batch), row, None))
+        cell = next(islice(self.cells(), row, None))
         return f"the {self.name} {str(cell)[:80]!r}"
 
 
@@ -59,6 +62,7 @@ class Rows:
     def __init__(self, layout: Layout, choices: Choices, report: Report) -> None:
         self.choices, self.report = choices, report
         self.separator, self._unit = layout.header.separator, layout.sheet.unit
+        self.headings = layout.headings()
         self._lines = array("q")
         self.columns = {
             name: [Column(name) for _ in (positions if name in AMOUNTS else positions[:1])]
@@ -73,7 +77,7 @@ class Rows:
         self.bad = np.zeros(len(self), bool)
         """Left out for a fault, and not by a filter."""
         if choices.where:
-            self.leave_out(~self.meeting(choices.where), "by --where")
+            self.leave_out(~self.meeting(choices.where, needed=True), "by --where")
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -138,13 +142,21 @@ class Rows:
             self.refuse(among, lambda row: f"{column.quoted(row)} {cause}")  # noqa: B023
         return results
 
-    def meeting(self, conditions: Sequence[Condition]) -> Mask:
+    def meeting(self, conditions: Sequence[Condition], needed: bool = False) -> Mask:
         """The rows that have, under each of the headings, one of the cells that were given for it."""
         met = np.ones(len(self), bool)
         for heading in {plain(each.heading): each.heading for each in conditions}.values():
             wanted = {_loosely(each.cell) for each in conditions if plain(each.heading) == plain(heading)}
-            batches = self._conditions[heading].batches()
-            met &= np.fromiter((_loosely(cell) in wanted for batch in batches for cell in batch), bool)
+            column = self._conditions[heading]
+            found = {cell: _loosely(cell) for cell in dict.fromkeys(column.cells())}
+            if absent := sorted(wanted.difference(found.values())):
+                fact = (
+                    f"row has {listed(absent)} under {heading!r}, which holds {listed(map(str, found), 10)}"
+                )
+                if needed and len(absent) == len(wanted):
+                    raise TableError(None, f"no {fact}")
+                self.report.note(f"No {fact}.")
+            met &= np.fromiter((found[cell] in wanted for cell in column.cells()), bool)
         return met
 
     def _collect(self, layout: Layout) -> None:

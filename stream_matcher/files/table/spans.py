@@ -86,7 +86,11 @@ class Spans:
         return start + np.round(np.minimum(lengths, MAX_BUNDLE + 1) * self._length)
 
     def _by_date(self, rows: Rows, start: Floats, end: Floats) -> tuple[Floats, Floats]:
-        if rows.first(end % DAY > 0) is not None:
+        if np.median((end - start)[rows.kept]) < DAY / 2:
+            rows.report.note(
+                "Most spans are shorter than a day, but take a whole one: give a --step such as 10min."
+            )
+        elif rows.first(end % DAY > 0) is not None:
             rows.report.note(
                 "Spans are counted in nights: the date of the end is not taken. With --step 24h, a span "
                 "takes each day that it touches."

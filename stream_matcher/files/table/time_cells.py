@@ -20,9 +20,12 @@ _WRITTEN = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
     r"(?P<first>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. ]) ?"
     r"(?P<second>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(?P<third>\d{1,4})"
-    r"(?:(?:[t, ]+| at )(?P<hour>\d{1,2})(?P<rest>:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<half>[ap]m)?"
-    r" ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
+    r"(?:(?:[t, ]+| at )(?P<hour>\d{1,2})(?P<rest>:\d\d(?::\d\d(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
+    r" ?(?:(?P<half>[ap])\.?m\.?)?"
+    # Go and Java write the zone's name after its offset.
+    r" ?(?:(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)(?: [a-z]{3,5}|\[[\w/+-]+\])?|(?P<name>[a-z]{3,5}))?)?"
 )
+_EAST_ASIAN = str.maketrans("年月日", "-- ")
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})?")
 # What Go, .NET, MySQL, spreadsheets and others write for a time that was never set.
@@ -62,8 +65,11 @@ def read_time(cell: Cell) -> Reading:
         cell = "T".join(filter(None, compact.groups()))
     if cell[:4].isdigit() and (reading := _from_iso(cell)):
         return reading
-    if not (written := _WRITTEN.fullmatch(" ".join(cell.lower().split()))):
+    text = cell if cell.isascii() else cell.translate(_EAST_ASIAN)
+    if not (written := _WRITTEN.fullmatch(" ".join(text.lower().split()))):
         raise _no_time()
+    if written["name"]:
+        raise BadCell("names a zone but no offset: write one like +01:00, or no zone and give --timezone")
     dates, time_of_day = _dates(*written.group("first", "mark", "second", "third")), _time_of_day(written)
     day_first = _from_iso(dates[0] + time_of_day)
     month_first = day_first if dates[0] == dates[1] else _from_iso(dates[1] + time_of_day)
@@ -122,5 +128,5 @@ def _time_of_day(written: re.Match[str]) -> str:
         return ""
     hour, zone = int(written["hour"]), written["zone"] or ""
     if written["half"]:
-        hour = hour % 12 + (12 if written["half"] == "pm" else 0)
-    return f"T{hour:02}{written['rest']}{'Z' if zone.isalpha() else zone}"
+        hour = hour % 12 + (12 if written["half"] == "p" else 0)
+    return f"T{hour:02}{written['rest'] or ':00'}{'Z' if zone.isalpha() else zone}"

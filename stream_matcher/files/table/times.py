@@ -1,5 +1,7 @@
 """The columns of times. The table settles whether the day or the month comes first."""
 
+from datetime import date
+
 import numpy as np
 
 from stream_matcher.files.table.choices import ALLOWED
@@ -8,11 +10,13 @@ from stream_matcher.files.table.readings import Conflict, first_in_doubt, proven
 from stream_matcher.files.table.rows import TIMES, Column, Floats, Rows
 from stream_matcher.files.table.sheet import Cell
 from stream_matcher.files.table.time_cells import DAY, FORMS, NOT_SET, Reading, read_time
-from stream_matcher.files.table.zone import Zone
+from stream_matcher.files.table.zone import Zone, midnight
 
 _ORDERS = ALLOWED["date_order"]
 _NO = ("false", "no", "n")
 _YES = ("true", "yes", "y", "1", "x")
+# What Unix, Java and SQL Server hold where no time was set. Unlike the year 1, they could be meant.
+_ZERO_TIMES = [midnight(date(year, 1, 1)) for year in (1753, 1900, 1970)]
 
 
 class Times:
@@ -60,6 +64,9 @@ def read_times(rows: Rows) -> dict[str, Times]:
         column: rows.parsed(column, _cancellation if column.name == "cancelled" else read_time, 4)
         for column in columns
     }
+    if any(np.any(each[:, :2] > 365 * DAY) for each in parsed.values()):
+        for each in parsed.values():
+            each[np.isin(each[:, 0] - np.nan_to_num(each[:, 2]), _ZERO_TIMES)] = np.nan
     try:
         given = rows.choices.date_order
         readings = {column: each[:, :2] for column, each in parsed.items()}

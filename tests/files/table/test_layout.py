@@ -102,3 +102,38 @@ def test_what_a_flag_needs_is_named(table, flags, cause):
 )
 def test_a_bad_option_is_a_usage_error(flags):
     assert f"{flags.split()[0]}: " in refusal("slot,value\nx,1\n", flags, exit_code=2)
+
+
+@pytest.mark.parametrize(
+    ("table", "slots", "kinds"),
+    [
+        (
+            "Book number,Unit type,Date,Duration (nights),Room rate\n7,twin,2027-05-01,1,80\n",
+            [["twin/2027-05-01"]],
+            "arrival",
+        ),
+        (
+            "is_canceled,lead_time,arrival_date,nights,adr,reservation_status_date\n"
+            "0,9,2027-05-01,1,80,2027-05-02\n1,8,2027-05-02,1,80,2027-04-30\n",
+            [["2027-05-01"], ["2027-05-02"]],
+            "arrival arrival cancel",
+        ),
+        (
+            "tpep_pickup_datetime,tpep_dropoff_datetime,fare_amount\n"
+            "2027-05-01 09:00,2027-05-01 09:05,9\n2027-05-01 08:00,2027-05-01 08:05,8\n",
+            [["2027-05-01T08:00:00Z"], ["2027-05-01T09:00:00Z"]],
+            "arrival arrival",
+        ),
+        ("Query ID,Advertiser,CPC\n1,a,2\n1,b,3\n", [["a"], ["b"]], "arrival"),
+    ],
+)
+def test_the_flags_that_are_offered_read_the_usual_exports(table, slots, kinds):
+    events = imported(table, refusal(table).partition("Perhaps: ")[2])
+    assert [bid["slots"] for bid in bids_of(events)] == slots
+    assert [each["type"] for each in events[1:-1]] == kinds.split()
+
+
+def test_a_status_is_not_left_out_quietly():
+    table = "slot,value,Booking status\nx,1,cancelled\n"
+    assert "No row counts as cancelled, despite 'Booking status'" in notes(table)
+    assert "despite" not in notes(table, "--where 'booking status=cancelled'")

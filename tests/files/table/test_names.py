@@ -3,7 +3,7 @@ import pytest
 from tests.files.table.importing import imported, notes, of_type, refusal
 
 
-@pytest.mark.parametrize("other", ["BOX É", "box  é", "Box\xa0É", "BoxÉ", "box e\u0301"])
+@pytest.mark.parametrize("other", ["BOX É", "box  é", "Box\xa0É", "BoxÉ", "box e\u0301", "\uff22ox é"])
 def test_names_that_differ_only_in_case_or_spacing_are_one(other):
     table = f"instance,slot,value\nGala,Box é,1\ngala,{other},2\n"
     assert [(each["instance"], each["slots"]) for each in of_type("open", imported(table))] == [

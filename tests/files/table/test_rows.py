@@ -44,3 +44,11 @@ def test_a_table_of_several_batches_is_read_whole_and_its_lines_are_right():
 def test_a_row_of_totals_is_not_taken_for_a_bid():
     assert "line 4: the row is the total of the others" in refusal("slot,value\nx,1\ny,2.5\nTotal,3.5\n")
     assert imported("slot,value\nShell,1\nTotal,3.5\n")[0]["slots"] == ["Shell", "Total"]
+
+
+def test_a_condition_that_no_row_meets_shows_the_cells_that_there_are():
+    found = "no row has 'gren' under 'fleet', which holds 'Green', 'green', 'yellow'"
+    assert found in refusal(TRIPS, "--where fleet=gren")
+    assert found[1:] in notes(TRIPS, "--where fleet=gren --where fleet=yellow")
+    table = "time,slot,value,cancelled,status\n2027-05-01,x,1,2027-05-02,cancelled by guest\n"
+    assert "which holds 'cancelled by guest'" in notes(table, "--cancelled-if status=cancelled")

@@ -123,3 +123,11 @@ def test_a_booking_that_makes_no_sense_is_named(row, cause):
 
 def test_a_cancellation_cannot_be_placed_among_arrivals_with_no_times():
     assert "line 3: a cancellation needs the times" in refusal(STAYS, "--ignore-column time")
+
+
+def test_trips_are_not_quietly_taken_for_nights_in_the_order_of_the_rows():
+    trips = "Out,end,value\n2027-05-01 08:05,2027-05-01 08:20,1\n"
+    told = notes(trips, "--start-column out")
+    assert "Most spans are shorter than a day, but take a whole one: give a --step" in told
+    assert "add --time-column Out" in told
+    assert "--step" not in notes(STAYS)

@@ -26,6 +26,11 @@ def times(*cells, flags=""):
         "2027-05-01 08:00:00 UTC",
         "Saturday, May 1st, 2027 at 8:00\u202fAM",
         "1\xa0May\xa02027 08:00",
+        "2027-05-01 10:00:00 +0200 CEST",
+        "2027-05-01T10:00:00+02:00[Europe/Paris]",
+        "May 1 2027 8:00 a.m.",
+        "2027-05-01 8am",
+        "2027年5月1日 8:00",
     ],
 )
 def test_spellings_of_one_time(cell):
@@ -67,7 +72,13 @@ def test_times_that_are_clear_pass_a_change_of_the_clocks():
     assert times("2027-09-05", flags="--timezone America/Santiago") == ["2027-09-05T04:00:00Z"]
 
 
-@pytest.mark.parametrize("cell", ["0001-01-01T00:00:00Z", "0000-00-00 00:00:00", "0", "1/1/0001", "NULL", ""])
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *("0001-01-01T00:00:00Z", "0000-00-00 00:00:00", "0", "1/1/0001", "NULL", ""),
+        *("1970-01-01T00:00:00Z", "1969-12-31 19:00-05:00", "01.01.1900", "1753-01-01 00:00:00.000"),
+    ],
+)
 def test_a_time_that_was_never_set_is_not_taken_for_one(cell):
     assert "line 3: arrival 'row-2' has no time set" in refusal(table("2027-05-01", cell))
 
@@ -82,3 +93,12 @@ def test_one_column_settles_the_order_of_day_and_month_for_the_others():
     assert imported(stays)[0]["slots"] == ["2027-02-01"]
     assert "Dates are day-first" in notes(stays)
     assert "line 3: the time '01/14/2027' is not day-first" in refusal(stays + "01/14/2027,01/02/2027,1,5\n")
+
+
+def test_a_simulation_may_start_in_1970():
+    assert times("1970-01-01 00:00", "1970-01-02 08:00") == ["1970-01-01T00:00:00Z", "1970-01-02T08:00:00Z"]
+
+
+def test_the_name_of_a_zone_is_not_guessed_at():
+    assert "names a zone but no offset" in refusal(table("2027-05-01 08:00 CST"))
+    assert "is not a date" in refusal(table("2027-05-01 8"))
