@@ -17,7 +17,12 @@ import click
     type=click.IntRange(1, 65535),
     help="Of the dashboard.  [default: 6066, or a free one if that is in use]",
 )
-def command(duration: float | None, web_port: int | None) -> None:
+@click.option(
+    "--kafka-port",
+    type=click.IntRange(1, 65535),
+    help="Of the broker, to send it sales of your own.  [default: a free one]",
+)
+def command(duration: float | None, web_port: int | None, kafka_port: int | None) -> None:
     """Run an embedded broker, a worker and generated traffic, and show the decisions as they come.
 
     Several policies get the same bids, so their revenue can be compared. One market is a hotel, with
@@ -34,6 +39,6 @@ def command(duration: float | None, web_port: int | None) -> None:
     try:
         from stream_matcher.cli.demo.processes import run
 
-        run(duration, web_port)
+        run(duration, web_port, kafka_port)
     except KeyboardInterrupt:
         click.echo("Stopped.", err=True)

@@ -30,11 +30,11 @@ _START_SECONDS = 120
 _KEEP_CLOSED_SECONDS = 600
 
 
-def run(duration: float | None, web_port: int | None) -> None:
+def run(duration: float | None, web_port: int | None, kafka_port: int | None) -> None:
     client_logger.setLevel(logging.CRITICAL)
     port = _choose_port(web_port)
     try:
-        with embedded_broker() as broker, _worker(broker, port) as check_worker:
+        with embedded_broker(kafka_port) as broker, _worker(broker, port) as check_worker:
             tell(f"Dashboard: http://{HOST}:{port}/")
             tell(f"Kafka:     {broker}")
             tell("Each problem's policies get the same bids. Ctrl-C stops.")
