@@ -1,6 +1,5 @@
 """Installs the project as a user would, and runs it away from the checkout."""
 
-import json
 import shutil
 import subprocess
 import sys
@@ -8,23 +7,25 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness.workers import environment
+from tests.harness.workers import Workers, environment
+from tests.readme_story import follow_story
 
 CHECKOUT = Path(__file__).parents[1]
+AWAY = {"PYTHONPATH": ""}
 
 
 def run(*command, cwd=None, check=True, **options):
-    env = {name: value for name, value in environment().items() if name != "PYTHONPATH"}
-    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, **options)
+    done = subprocess.run(command, cwd=cwd, env=environment(AWAY), capture_output=True, text=True, **options)
     assert not check or done.returncode == 0, done.stderr
     return done
 
 
-def assert_works(venv, cwd):
+def assert_works(venv, cwd, broker, app_id):
     command = venv / "bin" / "stream-matcher"
-    events = run(command, "generate", "--arrivals", "50", cwd=cwd).stdout
-    closed = json.loads(run(command, "replay", "-", input=events, cwd=cwd).stdout.splitlines()[-1])
-    assert closed["arrivals"] == 50
+    with Workers(broker, app_id, cwd, least_session=6) as workers:
+        worker = workers.start(command=[command], env=AWAY, wait=False)
+        env = environment(AWAY | {"STREAM_MATCHER_APP_ID": app_id})
+        follow_story(cwd / app_id, command, env, worker, broker)
     package = Path(run(venv / "bin" / "python", "-c", _IMPORT_EVERYTHING, cwd=cwd).stdout.strip())
     assert package.is_relative_to(venv)
     assert files_in(package) == files_in(CHECKOUT / "stream_matcher")
@@ -45,7 +46,7 @@ print(stream_matcher.__path__[0])
 
 @pytest.mark.timeout(600)
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
-def test_a_wheel_and_a_git_url_both_install_a_working_command(tmp_path):
+def test_a_wheel_and_a_git_url_both_install_a_command_that_runs_the_readme(tmp_path, broker, app_id):
     # A repository of its own, so that changes that are not committed yet are tested too.
     source, venv = tmp_path / "source", tmp_path / "venv"
     shutil.copytree(CHECKOUT / "stream_matcher", source / "stream_matcher")
@@ -67,7 +68,7 @@ def test_a_wheel_and_a_git_url_both_install_a_working_command(tmp_path):
 
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
     run(*pip, "install", "--no-compile", *tmp_path.glob("*.whl"))
-    assert_works(venv, tmp_path)
+    assert_works(venv, tmp_path, broker, f"{app_id}-wheel")
     refusal = run(venv / "bin" / "stream-matcher", "demo", "--duration", "1", cwd=tmp_path, check=False)
     assert refusal.returncode == 1
     assert "[demo]" in refusal.stderr
@@ -75,4 +76,4 @@ def test_a_wheel_and_a_git_url_both_install_a_working_command(tmp_path):
 
     run(*pip, "uninstall", "--yes", "stream-matcher")
     run(*pip, "install", f"git+{source.as_uri()}")
-    assert_works(venv, tmp_path)
+    assert_works(venv, tmp_path, broker, f"{app_id}-git")

@@ -10,6 +10,7 @@ import sys
 from collections import defaultdict
 from contextlib import contextmanager, suppress
 from itertools import islice
+from pathlib import Path
 
 import psutil
 import pytest
@@ -28,6 +29,7 @@ from stream_matcher.kafka.topics import Topics
 from tests.harness.ports import free_port
 from tests.harness.waiting import WAIT_SECONDS, wait_until
 from tests.harness.workers import COMMAND, Worker, environment
+from tests.readme_story import follow_story
 
 
 @contextmanager
@@ -72,6 +74,15 @@ def test_the_demo_prints_decisions_revenue_and_its_url_and_ends_on_time(tmp_path
     assert re.search(r"\n[\d,]+ decisions, [\d,]+ accepted, revenue [1-9][\d,.]+\n$", output)
     assert all(map(is_gone, children))
     assert not list(tmp_path.iterdir())
+
+
+def test_the_readmes_story_runs_on_the_demos_broker(tmp_path):
+    port, kafka_port = free_port(), free_port()
+    with demo(tmp_path, "--kafka-port", str(kafka_port), port=port, stdout=subprocess.DEVNULL) as process:
+        worker = Worker(process, port, None).wait_ready()
+        follow_story(tmp_path / "story", Path(COMMAND[0]), environment(), worker, f"127.0.0.1:{kafka_port}")
+        process.terminate()
+        assert process.wait(WAIT_SECONDS) == 0
 
 
 def test_ctrl_c_on_a_terminal_restores_the_cursor_and_leaves_nothing(tmp_path):

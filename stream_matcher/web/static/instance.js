@@ -51,7 +51,7 @@ function staleForecast(demand) {
 function tiles(instance) {
   const { arrivals, accepted, held, left, expired, capacity, progress, refunds, cancelled, as_of: asOf } = instance;
   const goods = instance.problem === "forest" ? "Edges" : "Units";
-  const perUnit = `${money(held ? instance.revenue / held : null)} for each one held`;
+  const perUnit = held ? `${money(instance.revenue / held)} for each one held` : "nothing is held";
   return [
     tile("Net revenue", headline(instance.revenue), perUnit),
     tile("Refunds", headline(refunds), counted(cancelled, "cancellation")),
