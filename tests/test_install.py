@@ -38,7 +38,10 @@ def files_in(package):
 _IMPORT_EVERYTHING = """
 import importlib, pkgutil, aiokafka.codec as codec, stream_matcher
 for module in pkgutil.walk_packages(stream_matcher.__path__, "stream_matcher."):
-    importlib.import_module(module.name)
+    try:
+        importlib.import_module(module.name)
+    except ModuleNotFoundError as error:
+        assert error.name in ("pandas", "pyarrow", "python_calamine"), "only the extra 'tables' may be absent"
 assert codec.has_gzip() and codec.has_snappy() and codec.has_lz4() and codec.has_zstd()
 print(stream_matcher.__path__[0])
 """

@@ -29,6 +29,7 @@ _NOT_READ = {
     b"<?xml": "XML",
     b"<html": "a web page",
     b"<!doctype": "a web page",
+    b'{"': "JSON (a stream of events needs no import)",
     b"ARROW1": "Arrow (Feather)",
 }
 

@@ -82,6 +82,11 @@ def window_of(sale: Sale, bids: Bids) -> tuple[float, float] | None:
             bids.rows.report.note(
                 "Arrivals from before their sale's window are decided as it opens, in order."
             )
+        if np.mean(times < start) > 0.1:
+            bids.rows.report.note(
+                "In some sales they are over a tenth of all, which hides the pace of demand from the policy: "
+                "give a longer --open-ahead."
+            )
     return start, end
 
 

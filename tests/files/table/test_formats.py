@@ -152,3 +152,7 @@ def test_without_the_extra_the_error_gives_the_install_command(saved, library, m
     monkeypatch.setitem(sys.modules, library, None)
     monkeypatch.delitem(sys.modules, f"stream_matcher.files.table.{module}", raising=False)
     assert "pip install 'stream-matcher[tables]'" in refusal(table)
+
+
+def test_a_stream_is_not_taken_for_a_table():
+    assert "needs no import" in refusal('{"type":"close","instance":"a"}\n')

@@ -87,3 +87,5 @@ def test_one_early_booking_need_not_stretch_its_sales_window():
     }
     assert answers(table, flags)[-1]["revenue"] == 90
     assert "decided as it opens" in notes(table, flags)
+    assert "give a longer --open-ahead" in notes(table, flags)
+    assert "longer" not in notes(table + "2027-04-20,2027-05-09,1,90\n" * 9, flags)
