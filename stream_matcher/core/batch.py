@@ -97,6 +97,7 @@ class Batch(msgspec.Struct, gc=False):
     times: list[float] = []
     """This and `progress` are empty where the instance uses no time."""
     _bundles: list[Bundle] | None = None
+    _slot_starts: list[int] | None = None
 
     @classmethod
     def of(cls, offers: Iterable[Offer]) -> Batch:
@@ -136,11 +137,15 @@ class Batch(msgspec.Struct, gc=False):
                 self._bundles.append(slots[end_of_bundle : (end_of_bundle := end_of_bundle + size)])
         return self._bundles[first:end]
 
+    def bundle(self, bid: int) -> Bundle:
+        return (self._bundles or self.bundles())[bid] if self.sizes else (self.slots[bid],)
+
     def offer(self, row: int) -> Offer:
         first, end = self.starts[row], self.starts[row + 1]
-        offer = Offer(
-            self.seqs[row], self.keys[row], self.values[first:end].tolist(), self.bundles(first, end)
+        bundles = (
+            (self._bundles or self.bundles())[first:end] if self.sizes else [*zip(self.slots[first:end])]
         )
+        offer = Offer(self.seqs[row], self.keys[row], self.values[first:end].tolist(), bundles)
         if first < len(self.items) and self.items[first] is not None:
             offer.items = self.items[first:end]
         if first < len(self.quantities) and self.quantities[first] is not None:
@@ -150,16 +155,26 @@ class Batch(msgspec.Struct, gc=False):
         return offer
 
     def part(self, start: int, stop: int) -> Batch:
-        if start == 0 and stop >= len(self):
+        if start == 0 and stop >= len(self.starts) - 1:
             return self
         rows, starts = slice(start, stop), self.starts[start : stop + 1]
-        bids = slice(first := starts[0], starts[-1])
-        slots = self.slots[bids]
+        bids = slots = slice(first := starts[0], starts[-1])
         if self.sizes:
-            slots = array("q", chain.from_iterable(self.bundles(first, starts[-1])))
-        by_bid = self.values[bids], slots, self.sizes[bids], self.items[bids], self.quantities[bids]
-        by_row = self.seqs[rows], self.keys[rows], self.progress[rows], self.times[rows]
-        return Batch([each - first for each in starts], *by_bid, *by_row)
+            self._slot_starts = self._slot_starts or [0, *accumulate(self.sizes)]
+            slots = slice(self._slot_starts[first], self._slot_starts[starts[-1]])
+        return Batch(
+            [each - first for each in starts],
+            self.values[bids],
+            self.slots[slots],
+            self.sizes[bids],
+            self.items[bids],
+            self.quantities[bids],
+            self.seqs[rows],
+            self.keys[rows],
+            self.progress[rows],
+            self.times[rows],
+            self._bundles and self._bundles[bids],
+        )
 
     def only(self, kept: Sequence[bool]) -> Batch:
         """With just the bids that are `kept`, and just the arrivals that still have one."""

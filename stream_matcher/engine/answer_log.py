@@ -103,20 +103,22 @@ class AnswerLog:
         return self._checks[seq - 1] == xxh3_64_intdigest(id, self._check_seed)
 
     def find(self, id: bytes) -> int:
-        """The seq of the arrival with this id, or 0."""
+        """The seq of the answered arrival with this id, or 0."""
         key = xxh3_64_intdigest(id, self._seed)
         cell = key & self._mask
         while (seq := self._table[cell]) and not (self.keys[seq - 1] == key and self._is(seq, id)):
             cell = (cell + 1) & self._mask
-        return seq
+        return seq if seq <= len(self._reasons) else 0
 
     def record(self, fingerprints: array[int], reasons: list[Reason]) -> None:
-        """For the entered ids in order. Those left without a reason are withdrawn."""
+        """For the next of the entered ids."""
         self.fingerprints += fingerprints
         self._reasons.frombytes(bytes(map(_CODES.__getitem__, reasons)))
         self.accepted += reasons.count("accepted")
-        if len(self.keys) > len(self._reasons):
-            del self.keys[len(self) :], self._checks[len(self) :], self.fingerprints[len(self) :]
+
+    def withdraw_unanswered(self) -> None:
+        if len(self.keys) > len(self):
+            del self.keys[len(self) :], self._checks[len(self) :]
             self._index(len(self))
 
     def reason(self, seq: int, fingerprint: int) -> Reason | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 
 import msgspec
 
@@ -55,9 +54,9 @@ def decision_template(instance: str) -> bytes:
     return b'{"type":"decision","instance":' + name + b',"id":"%b","seq":%d,"accepted":%b}'
 
 
-def acceptance(bids: list[PlainBid], positions: Iterable[int]) -> bytes:
+def acceptance(awards: list[PlainBid]) -> bytes:
     """The end of a decision."""
-    return b'true,"awards":%b,"reason":"accepted"' % _encode([bids[position] for position in positions])
+    return b'true,"awards":%b,"reason":"accepted"' % _encode(awards)
 
 
 def rejections(reasons: list[Reason]) -> list[bytes]:

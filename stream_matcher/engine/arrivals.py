@@ -5,6 +5,8 @@ The rules apply in this order: a retry, the phase, the limit, the bids and the t
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from stream_matcher.core.batch import Batch
@@ -22,16 +24,20 @@ _MANY_BIDS = 64
 
 _Faults = dict[int, EventError]
 """By row of a batch."""
+Pause = tuple[int, Callable[[], None]]
+"""The place of an event among the arrivals, and what answers it. It may free units, but changes no terms."""
 
 
-def arrive(instance: Instance, arrivals: Arrivals, rows: range, most_arrivals: int) -> list[bytes]:
-    """The answers to these rows, as if they had come one by one."""
+def arrive(
+    instance: Instance, arrivals: Arrivals, rows: range, most_arrivals: int, pauses: Sequence[Pause] = ()
+) -> list[bytes]:
+    """The answers to these rows, as if they had come one by one. Every pause is taken."""
     batch, faults = _read(instance, arrivals, rows)
     room = most_arrivals if instance.phase in phase.ON_SALE else 0
     if others := instance.answer_log.enter(arrivals.ids[rows.start : rows.stop], faults, room):
-        given = _answer_mixed(instance, arrivals, rows, others, faults)
+        given = _answer_mixed(instance, arrivals, rows, others, faults, pauses)
     else:
-        given = _sell(instance, batch, arrivals, rows)
+        given, _ = _sell(instance, batch, arrivals, rows, pauses)
     if len(given) < len(rows):  # The policy failed, so the rest meet another phase.
         given += arrive(instance, arrivals, rows[len(given) :], most_arrivals)
     return given
@@ -57,42 +63,74 @@ def _read(instance: Instance, arrivals: Arrivals, rows: range) -> tuple[Batch, _
     return batch, faults
 
 
-def _sell(instance: Instance, batch: Batch, arrivals: Arrivals, rows: range) -> list[bytes]:
-    """To arrivals that are in the answer log. If the policy fails, the answers end with that one's error."""
-    log, seller, ids = instance.answer_log, instance.seller, arrivals.ids[rows.start : rows.stop]
-    assert seller is not None
-    before = len(log.fingerprints)
+def _sell(
+    instance: Instance, batch: Batch, arrivals: Arrivals, rows: range, pauses: Sequence[Pause]
+) -> tuple[list[bytes], int | None]:
+    """To arrivals that are in the answer log. If the policy fails, the answers end at the place returned."""
+    log, ids, places = instance.answer_log, arrivals.ids[rows.start : rows.stop], arrivals.places
+    before = len(log)
     batch.seqs, batch.keys = [*range(before + 1, before + len(ids) + 1)], log.keys[before:].tolist()
+    endings: list[bytes] = []
+    error = failed_at = None
+    for place, pause in (*pauses, (len(arrivals.sources), None)):
+        start, stop = len(endings), bisect_left(places, place, rows.start, rows.stop) - rows.start
+        if start < stop and failed_at is None:
+            error = _decide(instance, batch.part(start, stop), arrivals, rows.start + start, endings)
+            failed_at = places[rows[len(endings)]] if error else None
+        if pause:
+            pause()
+            if failed_at is None and instance.phase == "failed":
+                failed_at = place
+    given = answers.decisions(instance.decision_template, ids, batch.seqs, endings)
+    if failed_at is not None:
+        log.withdraw_unanswered()
+    if error:
+        given.append(refuse(instance.name, ids[len(given)], error))
+    return given, failed_at
+
+
+def _decide(
+    instance: Instance, batch: Batch, arrivals: Arrivals, first_row: int, endings: list[bytes]
+) -> EventError | None:
+    """Adds the end of each decision to `endings`. Returns the error for the row that the policy fails on."""
+    assert instance.seller is not None
     if batch.times:
         batch.progress, batch.times = instance.clock.observe(batch.times)
     if batch.quantities:
         instance.note_quantities()
-    decisions = seller.sell_all(batch)
-    log.record(arrivals.fingerprints[rows.start : rows.stop], decisions.reasons)
-    endings = answers.rejections(decisions.reasons)
+    decisions, before = instance.seller.sell_all(batch), len(endings)
+    reasons = decisions.reasons
+    instance.answer_log.record(arrivals.fingerprints[first_row : first_row + len(reasons)], reasons)
+    endings += answers.rejections(reasons)
     for at, positions in decisions.won.items():
-        bids, bundles = arrivals.bids(rows[at]), batch.bundles(batch.starts[at], batch.starts[at + 1])
+        detailed, won = arrivals.detailed.get(arrivals.places[first_row + at]), []
         for position in positions:
-            instance.award_log.add(batch.seqs[at], position, bids[position], bundles[position])
-        endings[at] = answers.acceptance(bids, positions)
-    given = answers.decisions(instance.decision_template, ids, batch.seqs, endings)
+            bundle = batch.bundle(bid := batch.starts[at] + position)
+            award = detailed[position] if detailed else instance.award_log.named(bundle, batch.values[bid])
+            instance.award_log.add(batch.seqs[at], position, award, bundle)
+            won.append(award)
+        endings[before + at] = answers.acceptance(won)
     if decisions.failure:
-        given.append(refuse(instance.name, ids[len(given)], instance.stop(decisions.failure)))
-    else:
-        instance.follow_policy()
-    return given
+        return instance.stop(decisions.failure)
+    instance.follow_policy()
+    return None
 
 
 def _answer_mixed(
-    instance: Instance, arrivals: Arrivals, rows: range, others: dict[int, int], faults: _Faults
+    instance: Instance,
+    arrivals: Arrivals,
+    rows: range,
+    others: dict[int, int],
+    faults: _Faults,
+    pauses: Sequence[Pause],
 ) -> list[bytes]:
     """The new arrivals are still sold as one batch. They go first, since a retry may be of one of them."""
-    no_room, end, sold = _no_room(instance), rows.stop, []
-    if new := [row for at, row in enumerate(rows) if at not in others]:
+    no_room, end, sold = _no_room(instance), rows.stop, list[bytes]()
+    if (new := [row for at, row in enumerate(rows) if at not in others]) or pauses:
         admitted, all_rows = arrivals.take(new), range(len(new))
-        sold = _sell(instance, _read(instance, admitted, all_rows)[0], admitted, all_rows)
-        if type(sold[-1]) is Refusal:
-            end = new[len(sold) - 1] + 1
+        sold, failed_at = _sell(instance, _read(instance, admitted, all_rows)[0], admitted, all_rows, pauses)
+        if failed_at is not None:
+            end = bisect_right(arrivals.places, failed_at, rows.start, rows.stop)
     decisions, given = iter(sold), []
     for at, row in enumerate(range(rows.start, end)):
         if (seq := others.get(at)) is None:
@@ -111,7 +149,8 @@ def _answer_again(instance: Instance, arrivals: Arrivals, row: int, seq: int) ->
         return refuse(instance.name, id, conflict)
     endings = answers.rejections([reason])
     if reason == "accepted":
-        endings = [answers.acceptance(arrivals.bids(row), instance.award_log.positions(seq))]
+        bids = arrivals.bids(row)
+        endings = [answers.acceptance([bids[position] for position in instance.award_log.positions(seq)])]
     return answers.duplicate(*answers.decisions(instance.decision_template, [id], [seq], endings))
 
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from array import array
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,8 +63,11 @@ class AwardLog:
 
     def numbers(self, seq: int) -> range:
         """Of the awards that an arrival won."""
-        first = bisect_left(self.seqs, seq)
-        return range(first, bisect_right(self.seqs, seq, first))
+        seqs = self.seqs
+        first = end = bisect_left(seqs, seq)
+        while end < len(seqs) and seqs[end] == seq:
+            end += 1
+        return range(first, end)
 
     def positions(self, seq: int) -> list[int]:
         """Of the bids that an arrival won. A retry brings the bids with it, so its awards can be repeated."""
@@ -83,6 +87,14 @@ class AwardLog:
         bundle = self.bundle(number)
         return None if bundle is None else Award(bundle, self._quantity(number) or 1, self.values[number])
 
+    def named(
+        self, bundle: Bundle, value: float, item: str | None = None, quantity: int | None = None
+    ) -> PlainBid:
+        names = self._names
+        return PlainBid(
+            itemgetter(*bundle)(names) if bundle[1:] else (names[bundle[0]],), value, item, quantity
+        )
+
     def as_bid(self, number: int, award: Award) -> PlainBid:
         """As its decision gave it. Journal format 1 kept no items."""
         item, ends = None, self._state.columns.get("_award.item_ends", ())
@@ -92,8 +104,7 @@ class AwardLog:
                 .tobytes()
                 .decode()
             )
-        names = tuple(map(self._names.__getitem__, award.bundle))
-        return PlainBid(names, award.value, item or None, self._quantity(number))
+        return self.named(award.bundle, award.value, item or None, self._quantity(number))
 
     def units_by_award(self) -> NDArray[np.float64]:
         """What `units` adds up. The unmarked bundles of journal format 1 each get their mean size."""

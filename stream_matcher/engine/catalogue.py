@@ -1,12 +1,14 @@
 """Checks arrivals' bids against their instance's terms, and numbers their slots."""
 
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from stream_matcher.core.batch import Batch
 from stream_matcher.engine.slot_index import UNKNOWN, SlotIndex
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.columns import Arrivals, Details
+from stream_matcher.events.columns import Arrivals
+from stream_matcher.events.plain import PlainBid
 from stream_matcher.events.vocabulary import EventError, most_repeated
 
 
@@ -43,23 +45,35 @@ class Catalogue(Mapping[str, int]):
         )
         if len(slots) > end - first:
             batch.sizes = arrivals.sizes[first:end]
-        details = [*map(arrivals.details.get, arrivals.places[start:stop])] if arrivals.details else []
         faults: dict[int, EventError] = {}
-        # No rule can refuse a bare bid for one known slot.
-        if batch.sizes or not known or self._problem == "forest" or any(details):
-            if not known:
-                self._number_by_name(arrivals, rows, slots)
-            for row in range(stop - start):
+        if not known:
+            self._number_by_name(arrivals, rows, slots)
+        for row in self._suspects(batch, known):
+            try:
+                bundles = batch.bundles(batch.starts[row], batch.starts[row + 1])
+                self._check_bundles(bundles, arrivals, start + row)
+            except EventError as error:
+                faults[row] = error.with_traceback(None)
+        for row, place in enumerate(arrivals.places[start:stop]) if arrivals.detailed else ():
+            if place in arrivals.detailed and row not in faults:
                 try:
-                    self._check_bundles(
-                        batch.bundles(batch.starts[row], batch.starts[row + 1]), arrivals, start + row
-                    )
-                    if details and (its := details[row]):
-                        self._check_details(its)
-                        batch.describe(row, *its)
+                    batch.describe(row, *self._items_and_quantities(arrivals.detailed[place]))
                 except EventError as error:
                     faults[row] = error.with_traceback(None)
         return batch, faults
+
+    def _suspects(self, batch: Batch, known: bool) -> Iterable[int]:
+        """The rows that `_check_bundles` must see. Mostly one look at all the bundles clears them."""
+        if self._problem == "forest":
+            return range(len(batch))
+        if batch.sizes and (
+            max(batch.sizes) > self._max_bundle or sum(map(len, map(set, batch.bundles()))) < len(batch.slots)
+        ):
+            return range(len(batch))
+        if known:
+            return ()
+        bids = [bid for bid, bundle in enumerate(batch.bundles()) if UNKNOWN in bundle]
+        return {bisect_right(batch.starts, bid) - 1 for bid in bids}
 
     def _number_by_name(self, arrivals: Arrivals, rows: range, slots: "array[int]") -> None:
         """Where a hash did not tell, only the name can."""
@@ -91,12 +105,19 @@ class Catalogue(Mapping[str, int]):
                 continue
             raise EventError("invalid_event", f"bids[{position}].slots: {cause}")
 
-    def _check_details(self, details: Details) -> None:
-        items, quantities = details
-        if quantities and self._problem == "forest":
+    def _items_and_quantities(self, bids: list[PlainBid]) -> tuple[list[int] | None, list[int] | None]:
+        """As an `Offer` has them."""
+        numbers: dict[str | None, int] = {}
+        items, quantities = [], []
+        for bid in bids:
+            items.append(numbers.setdefault(bid.item, len(numbers)))
+            quantities.append(bid.quantity or 1)
+        grouped, many = len(numbers) > 1, sum(quantities) > len(bids)
+        if many and self._problem == "forest":
             raise EventError(
                 "invalid_event", "bids[0].quantity: an edge of a forest is sold once, so it has none"
             )
-        if items and self._problem != "groups":
+        if grouped and self._problem != "groups":
             message = f"bids[{items.index(1)}].item: only problem 'groups' may name several items"
             raise EventError("invalid_event", message)
+        return items if grouped else None, quantities if many else None

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from functools import partial
 from typing import Any
 
 from stream_matcher.engine import journal, market_changes
 from stream_matcher.engine.answers import Refusal, with_meta
 from stream_matcher.engine.archive import Archive, ClosedStore
-from stream_matcher.engine.arrivals import arrive, refuse
+from stream_matcher.engine.arrivals import Pause, arrive, refuse
 from stream_matcher.engine.instance import Instance, Summary
 from stream_matcher.engine.journal import Entry
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events.columns import Columns, Source
+from stream_matcher.events.columns import Columns
+from stream_matcher.events.decoding import Source
 from stream_matcher.events.limits import Limits
 from stream_matcher.events.plain import Event, PlainCancel, PlainClose, PlainOpen, PlainStock
 from stream_matcher.events.vocabulary import EventError
@@ -54,36 +55,43 @@ class Engine:
     def answer_all(self, events: Columns) -> list[bytes]:
         """Each event's one answer, as JSON. An error is a `Refusal`.
 
-        An instance's arrivals wait for its next event of another kind, and are then decided together.
-        How events are cut into calls changes no answer.
+        An instance's arrivals and cancels wait for its next event that may change its terms, and are then
+        answered together. How events are cut into calls changes no answer.
         """
         answers, waiting = [b""] * events.count, dict(events.rows)
-        for place, event in _by_instance(events.others) if events.others else ():
-            if (name := event.instance) is not None and (rows := waiting.get(name)):
-                later = bisect_left(events.arrivals.places, place, rows.start, rows.stop)
-                self._arrive(name, events, range(rows.start, later), answers)
-                waiting[name] = range(later, rows.stop)
+        cancels: dict[str, list[Pause]] = {}
+
+        def answer_other(place: int, event: Event) -> None:
             answer = self._answer_other(event)
             answers[place] = with_meta(answer, event.meta) if event.meta else answer
+
+        for place, event in events.others.items():
+            if (name := event.instance) is not None and (rows := waiting.get(name)):
+                if type(event) is PlainCancel:
+                    cancels.setdefault(name, []).append((place, partial(answer_other, place, event)))
+                    continue
+                later = bisect_left(events.arrivals.places, place, rows.start, rows.stop)
+                self._arrive(name, events, range(rows.start, later), cancels.pop(name, ()), answers)
+                waiting[name] = range(later, rows.stop)
+            answer_other(place, event)
         for name, rows in waiting.items():
-            self._arrive(name, events, rows, answers)
+            self._arrive(name, events, rows, cancels.get(name, ()), answers)
         for place, meta in events.arrivals.metas.items():
             answers[place] = with_meta(answers[place], meta)
         return answers
 
-    def _arrive(self, name: str, events: Columns, rows: range, answers: list[bytes]) -> None:
-        if not rows:
-            return
+    def _arrive(
+        self, name: str, events: Columns, rows: range, pauses: Sequence[Pause], answers: list[bytes]
+    ) -> None:
         given: Sequence[bytes]
-        try:
-            instance = self._addressed(name)
-        except EventError as error:
-            given = [refuse(name, events.arrivals.ids[row], error) for row in rows]
+        if rows and (instance := self._touch(name)):
+            given = arrive(instance, events.arrivals, rows, self._limits.arrivals_per_instance, pauses)
         else:
-            given = arrive(instance, events.arrivals, rows, self._limits.arrivals_per_instance)
-        places = events.arrivals.places
-        for row, answer in enumerate(given, rows.start):
-            answers[places[row]] = answer
+            given = [refuse(name, events.arrivals.ids[row], _not_opened(name)) for row in rows]
+            for _, pause in pauses:
+                pause()
+        for place, answer in zip(events.arrivals.places[rows.start : rows.stop], given):  # noqa: B905
+            answers[place] = answer
 
     def _answer_other(self, event: Any) -> bytes:
         try:
@@ -121,12 +129,15 @@ class Engine:
         self.open_instances[instance.name] = instance
         self._next_entry[instance.name] = next_entry
 
-    def _addressed(self, name: str) -> Instance:
+    def _touch(self, name: str) -> Instance | None:
         if instance := self.open_instances.get(name):
             self._touched[name] = instance
-        elif not (instance := self.archive.get(name)):
-            raise EventError("unknown_instance", f"instance: {name!r} has not been opened")
-        return instance
+        return instance or self.archive.get(name)
+
+    def _addressed(self, name: str) -> Instance:
+        if instance := self._touch(name):
+            return instance
+        raise _not_opened(name)
 
     def _open(self, event: PlainOpen) -> bytes:
         terms = Terms.of(event)
@@ -159,11 +170,5 @@ class Engine:
                 self._next_entry[name] += 1
 
 
-def _by_instance(others: dict[int, Event]) -> Iterator[tuple[int, Event]]:
-    """Taking an instance at a time keeps it in the processor's cache.
-
-    An `open` or a `close` keeps its place among all, since the limit on open instances counts them.
-    """
-    for is_fixed, group in groupby(others.items(), lambda each: type(each[1]) in (PlainOpen, PlainClose)):
-        events = [*group]
-        yield from events if is_fixed else sorted(events, key=lambda each: each[1].instance or "")
+def _not_opened(name: str) -> EventError:
+    return EventError("unknown_instance", f"instance: {name!r} has not been opened")

@@ -9,42 +9,18 @@ from __future__ import annotations
 from array import array
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from xxhash import xxh3_64_intdigest
 
-from stream_matcher.events.decoding import decode, leading_arrivals
-from stream_matcher.events.plain import Event, PlainArrival, PlainBid, pack_bids
+from stream_matcher.events.decoding import Source, decode, decode_all
+from stream_matcher.events.plain import Event, PlainArrival, PlainBid, PlainCancel, pack_bids
 from stream_matcher.events.ragged import as_array, spans
 
 _EVENTS_A_STEP = 128
-# So few cost less to keep than to decode again.
-_MOST_BIDS_KEPT = 2
-
-Source = bytes | None | Event
-"""A record's value, or its event."""
-
-
-class Details(NamedTuple):
-    """What an arrival's bids say beside their slots and values. The lists are by bid."""
-
-    items: list[int] | None
-    """Numbered from 0. None where all are for one item."""
-    quantities: list[int] | None
-    """None where all are 1."""
-
-    @classmethod
-    def of(cls, bids: list[PlainBid]) -> Details | None:
-        numbers: dict[str | None, int] = {}
-        items, quantities = [], []
-        for bid in bids:
-            items.append(numbers.setdefault(bid.item, len(numbers)))
-            quantities.append(bid.quantity or 1)
-        grouped, many = len(numbers) > 1, sum(quantities) > len(bids)
-        return cls(items if grouped else None, quantities if many else None) if grouped or many else None
 
 
 class Arrivals(msgspec.Struct, gc=False):
@@ -63,19 +39,17 @@ class Arrivals(msgspec.Struct, gc=False):
     ids: list[bytes] = []
     places: list[int] = []
     """By row: its place among the sources."""
-    most_bids: int = _MOST_BIDS_KEPT
+    most_bids: int = 0
     """No row has more."""
     # These are by place, and lack those that have none.
     times: dict[int, Any] = {}
     metas: dict[int, Any] = {}
-    details: dict[int, Details | None] = {}
-    kept: dict[int, list[PlainBid]] = {}
+    detailed: dict[int, list[PlainBid]] = {}
+    """All the bids of each arrival that gives an item or a quantity."""
 
     def bids(self, row: int) -> list[PlainBid]:
-        """Whole, for the few answers that repeat or name them."""
-        if (place := self.places[row]) in self.kept:
-            return self.kept[place]
-        source = self.sources[place]
+        """Decoded again, for the few answers that the columns cannot give."""
+        source = self.sources[self.places[row]]
         arrival = decode(source) if isinstance(source, bytes) else source
         assert isinstance(arrival, PlainArrival)
         return arrival.bids
@@ -90,9 +64,7 @@ class Arrivals(msgspec.Struct, gc=False):
             fingerprints.append(xxh3_64_intdigest(pack_bids(its := arrival.bids)))
             bids += its
             starts.append(before + len(bids))
-            if len(its) <= _MOST_BIDS_KEPT:
-                self.kept[place] = its
-            elif len(its) > self.most_bids:
+            if len(its) > self.most_bids:
                 self.most_bids = len(its)
             if arrival.time is not None:
                 self.times[place] = arrival.time
@@ -102,7 +74,12 @@ class Arrivals(msgspec.Struct, gc=False):
         values = [bid.value for bid in bids if bid.item is None and bid.quantity is None]
         if len(values) < len(bids):
             values = [bid.value for bid in bids]
-            self.details |= {place: Details.of(arrival.bids) for place, arrival in arrivals.items()}
+            self.detailed |= {
+                place: arrival.bids
+                for place, arrival in arrivals.items()
+                for bid in arrival.bids
+                if bid.item is not None or bid.quantity is not None
+            }
         if self.sizes or len(slots) > len(bids):
             self.sizes += [1] * (before - len(self.sizes)) + [len(bid.slots) for bid in bids]
         self.places += arrivals
@@ -134,7 +111,7 @@ class Arrivals(msgspec.Struct, gc=False):
 
 def _ragged(starts: list[int], order: NDArray[np.intp]) -> tuple[list[int], NDArray[np.int64]]:
     """Where these rows start once they are taken, and where their entries lie now."""
-    low, high = int(order.min()), int(order.max())
+    low, high = int(order.min(initial=len(starts) - 2)), int(order.max(initial=0))
     bounds = np.asarray(as_array("q", starts[low : high + 2]))
     firsts, counts = bounds[order - low], np.diff(bounds)[order - low]
     return [0, *counts.cumsum().tolist()], spans(firsts, counts)
@@ -171,20 +148,19 @@ class Columns:
 
     def _add(self, sources: Sequence[Source], first: int, numbers: dict[str, int], labels: list[int]) -> None:
         """`labels` gets the number of each new row's instance."""
-        arrivals = dict(enumerate(leading_arrivals(sources), first)) if len(sources) > 1 else {}
-        for place in range(first + len(arrivals), first + len(sources)):
-            source = sources[place - first]
-            event = decode(source) if source is None or isinstance(source, bytes) else source
+        arrivals: dict[int, PlainArrival] = {}
+        for place, event in enumerate(decode_all(sources), first):
             if type(event) is PlainArrival:
                 arrivals[place] = event
+                if (number := numbers.get(event.instance)) is None:
+                    number = numbers[event.instance] = len(numbers)
+                labels.append(number)
             else:
+                if type(event) is PlainCancel:
+                    event.id = f"{event.id}"
                 self.others[place] = event
         if arrivals:
             self.arrivals.extend(arrivals)
-        for arrival in arrivals.values():
-            if (number := numbers.get(arrival.instance)) is None:
-                number = numbers[arrival.instance] = len(numbers)
-            labels.append(number)
 
     def _sort(self, numbers: dict[str, int], labels: list[int]) -> dict[str, range]:
         narrow = np.asarray(as_array("q", labels)).astype(np.min_scalar_type(len(numbers)))

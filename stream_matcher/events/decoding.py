@@ -13,8 +13,10 @@ from stream_matcher.events import limits, meta
 from stream_matcher.events.plain import Event, Invalid, PlainArrival, PlainCancel
 from stream_matcher.events.vocabulary import EventError
 
-_decode_arrival = msgspec.json.Decoder(PlainArrival).decode
-_decode_cancel = msgspec.json.Decoder(PlainCancel).decode
+Source = bytes | None | Event
+"""A record's value, or its event."""
+
+_decode_plain = msgspec.json.Decoder(PlainArrival | PlainCancel).decode
 _REFUSED = (ValueError, RecursionError, EventError)
 
 
@@ -31,7 +33,7 @@ def decode(raw: bytes | None) -> Event:
     if len(raw) > limits.MAX_RECORD_BYTES:
         return Invalid("limit_exceeded", f"the record is over {limits.MAX_RECORD_BYTES} bytes")
     try:
-        event = _decode_arrival(raw) if b'"bids"' in raw else _decode_cancel(raw)
+        event: PlainArrival | PlainCancel = _decode_plain(raw)
         if event.meta is not None:
             event.meta = meta.compact(event.meta)
     except _REFUSED:
@@ -44,17 +46,20 @@ def decode(raw: bytes | None) -> Event:
     return event
 
 
-def leading_arrivals(records: Sequence[Any]) -> list[PlainArrival]:
-    """As `decode`, up to the first record that is no plainly spelt arrival. An id may still be a number."""
-    arrivals: list[PlainArrival] = []
+def decode_all(sources: Sequence[Any]) -> list[Event]:
+    """As `decode`, without a Python call for each record. An id may still be a number."""
+    events: list[Any] = []
     try:
-        if max(map(len, records)) <= limits.MAX_RECORD_BYTES:
-            arrivals.extend(map(_decode_arrival, records))
+        if len(sources) > 1 and max(map(len, sources)) <= limits.MAX_RECORD_BYTES:
+            events.extend(map(_decode_plain, sources))
     except (TypeError, *_REFUSED):
         pass
-    for arrival in [arrival for arrival in arrivals if arrival.meta is not None]:
-        try:
-            arrival.meta = meta.compact(arrival.meta)
-        except _REFUSED:
-            return arrivals[: [*map(id, arrivals)].index(id(arrival))]
-    return arrivals
+    for at, event in enumerate(events):
+        if event.meta is not None:
+            try:
+                event.meta = meta.compact(event.meta)
+            except _REFUSED:
+                events[at] = decode(sources[at])
+    for source in sources[len(events) :]:
+        events.append(decode(source) if source is None or isinstance(source, bytes) else source)
+    return events

@@ -33,8 +33,8 @@ class PlainBid(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, g
     quantity: Annotated[int, msgspec.Meta(**limits.QUANTITY)] | None = None
 
 
-class PlainArrival(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
-    type: Literal["arrival"]
+class PlainArrival(msgspec.Struct, tag="arrival", forbid_unknown_fields=True, omit_defaults=True, gc=False):
+    type: ClassVar[Literal["arrival"]] = "arrival"
     instance: PlainName
     id: PlainId
     bids: Annotated[list[PlainBid], msgspec.Meta(max_length=limits.MAX_BIDS)]
@@ -42,8 +42,8 @@ class PlainArrival(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=Tru
     meta: Any = None
 
 
-class PlainCancel(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
-    type: Literal["cancel"]
+class PlainCancel(msgspec.Struct, tag="cancel", forbid_unknown_fields=True, omit_defaults=True, gc=False):
+    type: ClassVar[Literal["cancel"]] = "cancel"
     instance: PlainName
     id: PlainId
     fee: PlainMoney = 0.0

@@ -12,7 +12,7 @@ from stream_matcher.events.vocabulary import EventError
 
 _MOST_ENVELOPES = 3
 _BLANKS: tuple[object, ...] = (None, "", [], {})
-_BY_SLOT = ("reserves", "prices", "expires")
+_MAPS = ("reserves", "prices", "expires", "params")
 
 
 def parse(raw: bytes) -> object:
@@ -23,23 +23,25 @@ def parse(raw: bytes) -> object:
     """
     document = _parse_json(raw)
     for _ in range(_MOST_ENVELOPES):
-        if not isinstance(document, dict) or document.get("type") in [*EVENTS_IN]:
+        if not isinstance(document, dict):
             break
         if document.keys() == {"schema", "payload"}:
             document = _content(document["payload"], "payload")
         elif "specversion" in document and isinstance(encoded := document.get("data_base64"), str):
             document = _parse_json(_from_base64(encoded))
-        elif "specversion" in document:
+        elif "specversion" in document and ("data" in document or document.get("type") not in [*EVENTS_IN]):
             document = _content(document.get("data"), "data")
+        else:
+            break
     return document
 
 
 def without_blanks(event: dict[str, object], required: Container[str]) -> dict[str, object]:
     """Null or empty, a field counts as left out. A required one stays, for its own rule to judge."""
     fields = dict(event)
-    for name in _BY_SLOT:
+    for name in _MAPS:
         if isinstance(entries := fields.get(name), dict) and None in entries.values():
-            fields[name] = {slot: entry for slot, entry in entries.items() if entry is not None}
+            fields[name] = {key: entry for key, entry in entries.items() if entry is not None}
     if isinstance(window := fields.get("window"), dict) and all(map(times.is_unset, window.values())):
         del fields["window"]
     if isinstance(bids := fields.get("bids"), list):

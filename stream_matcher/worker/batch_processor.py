@@ -16,8 +16,8 @@ from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.instance import Summary
 from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES, FORMAT
-from stream_matcher.events.columns import Columns, Source
-from stream_matcher.events.decoding import decode
+from stream_matcher.events.columns import Columns
+from stream_matcher.events.decoding import Source, decode
 from stream_matcher.events.plain import Invalid
 from stream_matcher.files.closed_store import DiskStore
 from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint, entry_key, landmark

@@ -19,6 +19,7 @@ def test_ids_that_crowd_the_end_of_the_table_are_found(count, monkeypatch):
         run = ids[start : start + 50]
         assert log.enter([*run, unseen, ids[0]], (), count + 1) == {len(run) + 1: 1}
         log.record(array("Q", [0]) * len(run), ["sampling"] * len(run))
+        log.withdraw_unanswered()
     for each in (log, AnswerLog(state, seed=0)):
         assert [each.find(id) for id in [*ids, unseen]] == [*range(1, count + 1), 0]
         assert len(each) == len(each.keys) == count

@@ -183,3 +183,28 @@ def test_a_policy_that_fails_in_a_run_keeps_its_earlier_sales(seq, monkeypatch):
     monkeypatch.setattr(Greedy, "decide", lambda self, offer: [0] if offer.seq != seq else 1 / 0)
     assert_batches_agree(interleaved("greedy", seq), seq)
     assert_batches_agree(with_retries(interleaved("greedy", seq, oddness=0), seq, 0.5), seq)
+
+
+def with_cancels(records, seed):
+    """Of earlier arrivals, and now and then of one that is still to come."""
+    rng, mixed = random.Random(seed), []
+    for place, record in enumerate(records):
+        mixed.append(record)
+        target = json.loads(records[min(len(records) - 1, max(0, place + rng.randint(-30, 5)))])
+        if rng.random() < 0.3 and "bids" in target:
+            cancel = {"type": "cancel", "instance": target["instance"], "id": target["id"], "time": at(place)}
+            mixed.append(json.dumps(cancel).encode())
+    return mixed
+
+
+@pytest.mark.parametrize("oddness", [0, 0.3])
+@pytest.mark.parametrize("failing", ["nothing", "decide", "cancelled"])
+def test_cancels_keep_their_places_in_a_batch(failing, oddness, monkeypatch):
+    monkeypatch.setattr(Greedy, "screen", Policy.screen)
+    if failing == "decide":
+        monkeypatch.setattr(Greedy, "decide", lambda self, offer: [0] if offer.seq != 60 else 1 / 0)
+    elif failing == "cancelled":
+        monkeypatch.setattr(Greedy, "cancelled", lambda self, seq, awards, now: seq < 60 or 1 / 0)
+    window = {"expected_arrivals": None, "window": {"start": at(0), "end": at(700)}}
+    for seed in range(3):
+        assert_batches_agree(with_cancels(interleaved("greedy", seed, oddness=oddness, **window), seed), seed)

@@ -57,6 +57,8 @@ def cloud_event(**content):
 
 SPELLINGS = {
     "nulls": one_struct_for_all(None),
+    "a CloudEvent of the same type": lambda event: cloud_event(data=event, type=event["type"]),
+    "null params": lambda event: event | {"params": {"pricing": None}} if event["type"] == "open" else event,
     "empty maps": one_struct_for_all({}),
     "empty lists": one_struct_for_all([]),
     "empty strings": one_struct_for_all(""),

@@ -7,7 +7,9 @@ from stream_matcher.kafka.checkpoint import Checkpoint
 from stream_matcher.worker.progress import Progress
 from stream_matcher.worker.snapshot import Snapshot
 
-ARRIVALS = SimpleNamespace(trouble=None, readable_end=9, high_watermark=9, last_stable_offset=9)
+ARRIVALS = SimpleNamespace(
+    trouble=None, is_starved=False, readable_end=9, high_watermark=9, last_stable_offset=9
+)
 
 
 def at_offset(offset):

@@ -38,7 +38,7 @@ def events(workload: Workload, names: list[str]) -> Iterator[PlainArrival]:
         times = bidders.times(numbers, total)
         for number, bids, time in zip(numbers, bidders.bids(len(numbers)), times, strict=True):
             place, instance = divmod(number, workload.instances)
-            yield PlainArrival("arrival", names[instance], workload.id("bidder", place + 1), bids, time)
+            yield PlainArrival(names[instance], workload.id("bidder", place + 1), bids, time)
 
 
 def _slots(workload: Workload) -> list[str]:

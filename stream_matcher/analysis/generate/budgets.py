@@ -37,9 +37,7 @@ def events(workload: Workload, names: list[str]) -> Iterator[PlainArrival]:
             ]
         place, instance = divmod(number, workload.instances)
         time = workload.time(workload.window * number / total) if workload.window else None
-        yield PlainArrival(
-            "arrival", names[instance], workload.id("search", place + 1), keywords[keyword], time
-        )
+        yield PlainArrival(names[instance], workload.id("search", place + 1), keywords[keyword], time)
 
 
 def _advertiser(number: int) -> str:

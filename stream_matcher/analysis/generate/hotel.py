@@ -51,11 +51,11 @@ def events(workload: Workload, names: list[str]) -> Iterator[PlainArrival | Plai
         value = round(sum(rates[stay]) * rooms * means, 2)
         bid = PlainBid(tuple(dates[stay]), value, quantity=rooms if rooms > 1 else None)
         meta = {"channel": draws.choice(_CHANNELS)}
-        yield PlainArrival("arrival", name, id, [bid], workload.time(progress * window), meta)
+        yield PlainArrival(name, id, [bid], workload.time(progress * window), meta)
         if draws.random() < workload.cancel_share:
             when = draws.uniform(progress, 1)
             fee = round(value * _FEE_SHARE, 2) if when > _FREE_UNTIL else 0.0
-            cancel = PlainCancel("cancel", name, id, fee, workload.time(when * window))
+            cancel = PlainCancel(name, id, fee, workload.time(when * window))
             heapq.heappush(cancels, (when, number, cancel))
     yield from (cancel for *_, cancel in sorted(cancels))
 

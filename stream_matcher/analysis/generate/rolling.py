@@ -39,7 +39,7 @@ def events(workload: Workload, names: list[str]) -> Iterator[PlainArrival | dict
             means = _TYPICAL_VALUE * draws.lognormvariate(0, 0.6)
             slots = draws.sample(range(oldest, oldest + live), min(workload.bids, live))
             bids = [PlainBid((_slot(at),), round(means * draws.lognormvariate(0, 0.25), 2)) for at in slots]
-            yield PlainArrival("arrival", name, workload.id("bidder", place + 1), bids, time)
+            yield PlainArrival(name, workload.id("bidder", place + 1), bids, time)
 
 
 def _stock(workload: Workload, slots: range) -> dict[str, Any]:
