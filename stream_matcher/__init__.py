@@ -1,6 +1,7 @@
 """Accept or reject bids for scarce slots as they arrive.
 
-The public API is what this module and `stream_matcher.client` export. Every other module is private.
+The public API is what this module, `stream_matcher.client` and `stream_matcher.notebook` export. Every
+other module is private.
 """
 
 from importlib import import_module

@@ -8,12 +8,12 @@ from typing import Any
 
 import msgspec
 
-_COLUMNS = (
+COLUMNS = (
     *("type", "instance", "id", "seq", "accepted", "reason", "slots", "item", "value", "duplicate"),
     *("problem", "policy", "competitive_ratio", "arrivals", "revenue", "code", "message", "line"),
     *("quantity", "refund", "left", "meta"),
 )
-HEADER = ",".join(_COLUMNS).encode() + b"\r\n"
+HEADER = ",".join(COLUMNS).encode() + b"\r\n"
 
 # Where the comma is a decimal sign, a spreadsheet starts a new cell at a semicolon, quoted or not.
 _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])|^(?=[\t\r])""")
@@ -22,7 +22,7 @@ _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\u
 def as_csv(answers: Iterable[bytes]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(
-        [_cell(row.get(column)) for column in _COLUMNS] for answer in answers for row in rows_of(answer)
+        [_cell(row.get(column)) for column in COLUMNS] for answer in answers for row in rows_of(answer)
     )
     return text.getvalue().encode()
 

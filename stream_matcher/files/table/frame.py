@@ -1,11 +1,14 @@
 """A table that is a pandas DataFrame."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from __future__ import annotations
 
-import pandas as pd
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 from stream_matcher.files.table.sheet import Header
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _BATCH_ROWS = 8192
 
