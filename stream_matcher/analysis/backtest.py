@@ -6,8 +6,11 @@ sales that follow each other in a file may overlap in time. Otherwise the order 
 
 import copy
 import math
+import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+
+import msgspec
 
 from stream_matcher.analysis import findings
 from stream_matcher.analysis.compare import SOLVER_SECONDS, Plan, compare
@@ -21,6 +24,9 @@ from stream_matcher.policies.adaptive.prior.slots import is_monthly
 MOST_PAST_SALES = 100
 """The latest ones are used, so that the cost of a backtest grows only with its sales."""
 BASELINE = "greedy"
+_GUESSED_COUNT = (
+    "A sale with no expected_arrivals or window was expected to have as many arrivals as its past sales had."
+)
 
 
 def backtest(
@@ -43,6 +49,8 @@ def backtest(
     solver_time = plan.solver_time or max(SOLVER_SECONDS, len(judged))
     plan = replace(plan, policies=policies, solver_time=solver_time, orders=0, plots=False, tell_count=False)
     found = compare([_informed(sale, known) for sale in judged], plan, progress).instances
+    for sale, finding in zip(judged, found, strict=True):
+        finding.notes += [_GUESSED_COUNT] if _has_no_end(sale) else []
     informed = [finding for finding in found if finding.history]
     groups = [found, informed] if 0 < len(informed) < len(found) else [found]
     return Comparison(found, [findings.total_of(group) for group in groups], {}, backtested=policies)
@@ -59,7 +67,12 @@ def past_of(sale: Sale, others: Sequence[Sale]) -> list[Sale]:
 
 def _informed(sale: Sale, known: Sequence[Sale]) -> Sale:
     """A forecast that the `open` came with is dropped: nothing says what it was made from."""
-    if sale.terms.problem != "forest" and (past := past_of(sale, known)):
+    past = past_of(sale, known)
+    if _has_no_end(sale):
+        sale, counts = copy.copy(sale), [len(each.bids) for each in past]
+        expected = round(statistics.fmean(counts or [0]))
+        sale.event = msgspec.structs.replace(sale.event, expected_arrivals=expected)
+    if past and sale.terms.problem != "forest":
         try:
             forecast = make_forecast(past)
             Simulation(sale, "adaptive", tell_count=False, forecast=forecast)
@@ -68,6 +81,14 @@ def _informed(sale: Sale, known: Sequence[Sale]) -> Sale:
         else:
             return sale.knowing(forecast, past)
     return sale.knowing(None, [])
+
+
+def _has_no_end(sale: Sale) -> bool:
+    """Only greedy runs such a sale as it is."""
+    terms = sale.terms
+    return (
+        terms.expected_arrivals is None and terms.window is None and bool(terms.slots) and not terms.expires
+    )
 
 
 def _by_time(sales: list[Sale], time: Callable[[Sale], float]) -> list[Sale]:

@@ -49,7 +49,8 @@ def advice(backtest: Comparison) -> list[str]:
         ahead, behind = sum(each > 0 for each in gains), sum(each < 0 for each in gains)
         lines.append(
             f"That is {abs(gain):,.2f} {'less' if gain < 0 else 'more'} than {BASELINE}{percent}, which "
-            f"sells first come, first served. It was ahead in {counted(ahead, 'sale')} and behind in {behind:,}."
+            "sells first come, first served. "
+            f"It was ahead in {counted(ahead, 'sale')} and behind in {behind:,}."
         )
     return lines
 
@@ -70,7 +71,7 @@ def remarks(backtest: Comparison) -> list[str]:
     lines += [
         f"{names[0]}: {note}" if len(names) == 1 < len(sales) else note for note, names in notes.items()
     ]
-    return [*lines, *verdict.remarks(total)]
+    return [*lines, *verdict.skips(total)]
 
 
 def _figures(backtest: Comparison, finding: Finding) -> list[str]:

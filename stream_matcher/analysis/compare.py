@@ -27,6 +27,8 @@ PLOTTED_INSTANCES = 5
 _FRACTIONS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _SWEEP_ORDERS = 30
 _FEWEST_ORDERS = 3
+_MOST_SHARING = 20
+"""So many sales share the time by which a slow policy may overrun, to get an interval."""
 _GRACE = 2
 """Times the time limit: when a run is given up."""
 
@@ -57,6 +59,8 @@ class _Task:
     fraction: float | None = None
     allowance: float = math.inf
     """Seconds after which no order is begun, beyond the fewest."""
+    patience: float = math.inf
+    """Seconds after which even the fewest are not begun."""
 
 
 @dataclass
@@ -82,7 +86,11 @@ def compare(sales: list[Sale], plan: Plan, progress: Callable[[int, int], None] 
         # A point of the sweep matters less than a row of the table.
         weights = [1 if task.fraction is None else 0.25 for task in tasks]
         each = plan.time_limit * cores / sum(weights)
-        tasks = [replace(task, allowance=each * weight) for task, weight in zip(tasks, weights, strict=True)]
+        patience = plan.time_limit / 2 / min(len(sales), _MOST_SHARING)
+        tasks = [
+            replace(task, allowance=each * weight, patience=patience)
+            for task, weight in zip(tasks, weights, strict=True)
+        ]
     seconds = solver_seconds(sales, plan.solver_time or SOLVER_SECONDS)
     calls: list[Callable[[], Any]] = [partial(_study, sale, seconds) for sale in sales]
     calls += [partial(_perform, sales[task.number], task, plan) for task in tasks]
@@ -93,7 +101,7 @@ def compare(sales: list[Sale], plan: Plan, progress: Callable[[int, int], None] 
         trial = trials[task.number].setdefault((task.policy, task.fraction), part)
         trial.runs |= part.runs
         trial.refusal = trial.refusal or part.refusal
-    found = [_finding(sale, plan, *results[at], trials[at]) for at, sale in enumerate(sales)]
+    found = [_finding(sale, plan, results[at], trials[at]) for at, sale in enumerate(sales)]
     by_problem = defaultdict(list)
     for finding in found:
         by_problem[finding.problem].append(finding)
@@ -147,9 +155,7 @@ def _perform(sale: Sale, task: _Task, plan: Plan) -> _Trial:
             trial.runs[order] = run if task.number < PLOTTED_INSTANCES else replace(run, curve=[])
             needed = order + task.orders.step <= _FEWEST_ORDERS
             spent = time.monotonic() - started
-            if plan.orders is None and spent > (
-                max(task.allowance, plan.time_limit / 2) if needed else task.allowance
-            ):
+            if spent > max(task.allowance, task.patience if needed else 0):
                 break
     except OutOfTime:
         if RECORDED in task.orders and not trial.runs:
@@ -164,7 +170,8 @@ def _perform(sale: Sale, task: _Task, plan: Plan) -> _Trial:
     return trial
 
 
-def _finding(sale: Sale, plan: Plan, optimum: Optimum, pattern: str | None, trials: _Trials) -> Finding:
+def _finding(sale: Sale, plan: Plan, study: tuple[Optimum, str | None], trials: _Trials) -> Finding:
+    optimum, pattern = study
     runs = [run for trial in trials.values() for run in trial.runs.values()]
     best = best_of(optimum, (run.revenue - run.fees for run in runs))
     plain = {policy: trial for (policy, fraction), trial in trials.items() if fraction is None}
@@ -181,7 +188,7 @@ def _finding(sale: Sale, plan: Plan, optimum: Optimum, pattern: str | None, tria
         optimum=best,
         policies=sorted(rows, key=lambda row: -row.recorded.revenue),
         skipped=[Skipped(policy, trial.refusal) for policy, trial in plain.items() if trial.refusal],
-        notes=[*_count_notes(sale, plan), *assumptions(sale)],
+        notes=[*(_count_notes(sale) if plan.tell_count else []), *assumptions(sale)],
         not_random=pattern and f"the bids' {pattern} depend on when they came",
         history=sale.history,
     )
@@ -202,9 +209,9 @@ def _policy_finding(policy: str, trial: _Trial, best: Best, sale: Sale) -> Polic
     return PolicyFinding(policy, ratio, guarantee, recorded, random)
 
 
-def _count_notes(sale: Sale, plan: Plan) -> list[str]:
+def _count_notes(sale: Sale) -> list[str]:
     expected, arrivals = sale.terms.expected_arrivals, len(sale.bids)
-    if expected is None and sale.terms.window is None and plan.tell_count:
+    if expected is None and sale.terms.window is None:
         return ["The instance has no expected_arrivals or window, so the policies were told the true count."]
     if expected is not None and expected != arrivals:
         return [

@@ -5,7 +5,9 @@ import statistics
 from collections.abc import Sequence
 
 import msgspec
-from scipy.special import stdtrit
+from scipy.special import bdtrc, stdtrit
+
+from stream_matcher.analysis.order import FALSE_ALARMS
 
 
 class Best(msgspec.Struct, omit_defaults=True):
@@ -136,9 +138,6 @@ def total_of(findings: list[Finding]) -> Finding:
             by_policy.setdefault(row.policy, []).append((finding, row))
     rows = [_policy_total(rows, best) for rows in by_policy.values() if len(rows) == len(findings)]
     in_use = {each.policy_in_use for each in findings}
-    not_random = sum(each.not_random is not None for each in findings)
-    # One false alarm is to be expected among a few hundred instances.
-    is_clear = not_random > len(findings) / 100
     return Finding(
         instance=None,
         problem=", ".join(dict.fromkeys(each.problem for each in findings)),
@@ -150,8 +149,20 @@ def total_of(findings: list[Finding]) -> Finding:
         policies=sorted(rows, key=lambda row: -row.recorded.revenue),
         skipped=list({skip.policy: skip for each in findings for skip in each.skipped}.values()),
         notes=[],
-        not_random=f"{not_random:,} of the {len(findings):,} instances show it" if is_clear else None,
+        not_random=_not_random(findings),
+        history=findings[0].history
+        if all(each.history == findings[0].history for each in findings)
+        else None,
     )
+
+
+def _not_random(findings: list[Finding]) -> str | None:
+    if len(findings) == 1:
+        return findings[0].not_random
+    count = sum(each.not_random is not None for each in findings)
+    # Many instances are many tests, and so many chances of a false alarm.
+    is_clear = bdtrc(count - 1, len(findings), FALSE_ALARMS) < 10 * FALSE_ALARMS
+    return f"{count:,} of the {len(findings):,} instances show it" if is_clear else None
 
 
 def _policy_total(rows: list[tuple[Finding, PolicyFinding]], best: Best) -> PolicyFinding:

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from stream_matcher.solvers.bids import BidTable
 
-SHUFFLES = 999
+_SHUFFLES = 999
+FALSE_ALARMS = 1 / (_SHUFFLES + 1)
 _MOST_ARRIVALS = 4000
 # The values that each statistic passes once in 1,000 times: Kolmogorov's, and the normal distribution's.
 _RARE_DRIFT, _RARE_RUNS = 1.95, 3.29
@@ -26,7 +27,7 @@ def pattern_in(table: BidTable) -> str | None:
     step = -(-len(traits["values"]) // _MOST_ARRIVALS)
     scores = np.array([_rank_scores(trait[::step]) for trait in traits.values()])
     found, random = _strengths(scores), np.random.default_rng(0)
-    for _ in range(SHUFFLES):
+    for _ in range(_SHUFFLES):
         if _strengths(scores[:, random.permutation(scores.shape[1])]).max() >= found.max() - 1e-9:
             return None
     return [*traits][found.argmax()]

@@ -99,9 +99,16 @@ def _on_random_orders(finding: Finding) -> list[str]:
 
 
 def remarks(finding: Finding) -> list[str]:
-    learned = [f"adaptive has a forecast from {counted(len(finding.history or ()), 'past sale')}."]
-    skipped = [f"Skipped {skip.policy}: {skip.reason}." for skip in finding.skipped]
-    return [*(learned if finding.history and finding.row("adaptive") else []), *finding.notes, *skipped]
+    lines = []
+    if finding.history and finding.row("adaptive"):
+        lines.append(f"adaptive has a forecast from {counted(len(finding.history), 'past sale')}.")
+    elif finding.instances > 1 and finding.not_random and finding.problem != "forest":
+        lines.append("To see what adaptive earns once it learns from the earlier sales, give --backtest.")
+    return [*lines, *finding.notes, *skips(finding)]
+
+
+def skips(finding: Finding) -> list[str]:
+    return [f"Skipped {skip.policy}: {skip.reason}." for skip in finding.skipped]
 
 
 def _gain(better: PolicyFinding, worse: PolicyFinding) -> float | None:

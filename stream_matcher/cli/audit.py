@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import json
+from itertools import islice, zip_longest
 from typing import TYPE_CHECKING, Any
 
 import click
+import msgspec
 
 from stream_matcher.cli.terminal import ProgressBar, counted, data_console, new_table, printable
 
 if TYPE_CHECKING:
     from stream_matcher.analysis.audit import Audit
+    from stream_matcher.analysis.auditor import Account
+    from stream_matcher.analysis.findings import Best
 
 _MOST_ROWS = 50
 
@@ -30,8 +34,9 @@ _MOST_ROWS = 50
 def command(events: str, decisions: str, as_json: bool, optimum: bool, solver_time: float) -> None:
     """Check decisions against their events, without running any policy.
 
-    Each event must have one answer, each award must have been bid, and no slot may be oversold. The
-    first fault is named, and the exit code is then 1.
+    Each event must have one answer, each award must have been bid, no slot may be oversold or sold
+    after it expired, and each cancel must release and refund what was won. The first fault is named,
+    and the exit code is then 1.
 
     \b
     Examples:
@@ -49,65 +54,75 @@ def command(events: str, decisions: str, as_json: bool, optimum: bool, solver_ti
             result = audit(read_records(events, bar.show), read_records(decisions))
     except Fault as fault:
         raise click.ClickException(printable(str(fault))) from None
-    instances = _instances(result, solver_time if optimum else None)
+    optima = _optima(result, solver_time) if optimum else []
     if as_json:
         counts = {"events": result.events, "retries": result.retries, "errors": result.errors}
+        instances = [_fields(*each) for each in zip_longest(result.accounts, optima)]
         click.echo(json.dumps({**counts, "instances": instances}, indent=2))
     else:
-        _show(result, instances)
+        _show(result, optima)
 
 
-def _instances(result: Audit, solver_time: float | None) -> list[dict[str, Any]]:
+def _optima(result: Audit, solver_time: float) -> list[Best]:
+    from stream_matcher.analysis.hindsight import best_of
     from stream_matcher.analysis.sales import solver_seconds
 
-    seconds = solver_time and solver_seconds([account.sale for account in result.accounts], solver_time)
-    instances = []
+    seconds, optima = solver_seconds([account.sale for account in result.accounts], solver_time), []
     with ProgressBar("Finding the optimum") as bar:
         for account in result.accounts:
-            row: dict[str, Any] = {
-                "instance": account.sale.name,
-                "policy": account.opened.policy,
-                "closed": account.closed,
-                "arrivals": len(account.sale.bids),
-                "accepted": account.accepted,
-                "revenue": account.revenue,
-            }
-            if seconds:
-                best = account.sale.optimum(seconds)
-                value = max(best.value, account.revenue)
-                row["optimum"] = {
-                    "value": value,
-                    "upper_bound": max(value, best.upper_bound),
-                    "proven": best.proven,
-                }
-                row["share"] = account.revenue / value if value else 1.0
-            instances.append(row)
-            bar.show(len(instances), len(result.accounts))
-    return instances
+            optima.append(best_of(account.sale.optimum(seconds), [account.revenue - account.fees]))
+            bar.show(len(optima), len(result.accounts))
+    return optima
 
 
-def _show(result: Audit, instances: list[dict[str, Any]]) -> None:
-    console = data_console()
-    solved = [row for row in instances if "optimum" in row]
-    numbers = ["arrivals", "accepted", "revenue", *(["optimum", "share"] if solved else [])]
+def _fields(account: Account, best: Best | None) -> dict[str, Any]:
+    fields = {
+        "instance": account.sale.name,
+        "policy": account.opened.policy,
+        "closed": account.closed,
+        "arrivals": len(account.sale.bids),
+        "accepted": account.accepted,
+        "revenue": account.revenue,
+    }
+    if account.cancelled:
+        fields |= {"cancelled": account.cancelled, "refunds": account.refunds, "fees": account.fees}
+    if best:
+        fields |= {"optimum": msgspec.to_builtins(best), "share": best.share(account.revenue)}
+    return fields
+
+
+def _show(result: Audit, optima: list[Best]) -> None:
+    console, accounts = data_console(), result.accounts
+    refunds = ["refunds"] if any(account.cancelled for account in accounts) else []
+    numbers = ["arrivals", "accepted", *refunds, "revenue", *(["optimum", "share"] if optima else [])]
     table = new_table(["instance", "policy"], numbers)
-    for row in instances[:_MOST_ROWS]:
-        figures = [f"{row['arrivals']:,}", f"{row['accepted']:,}", f"{row['revenue']:,.2f}"]
-        if solved:
-            at_least, at_most = ("", "") if row["optimum"]["proven"] else ("≥ ", "≤ ")
-            figures += [f"{at_least}{row['optimum']['value']:,.2f}", f"{at_most}{row['share']:.1%}"]
-        table.add_row(printable(row["instance"]), row["policy"], *figures)
-    if instances:
+    for account, best in islice(zip_longest(accounts, optima), _MOST_ROWS):
+        money = [*([account.refunds] if refunds else []), account.revenue]
+        figures = [
+            f"{len(account.sale.bids):,}",
+            f"{account.accepted:,}",
+            *(f"{each:,.2f}" for each in money),
+        ]
+        if best:
+            inverse = best.sign.translate(str.maketrans("≤≥", "≥≤"))
+            figures += [f"{best.sign}{best.value:,.2f}", f"{inverse}{best.share(account.revenue):.1%}"]
+        table.add_row(printable(account.sale.name), account.opened.policy, *figures)
+    if accounts:
         console.print(table)
-    if len(instances) > _MOST_ROWS:
-        console.print(f"And {len(instances) - _MOST_ROWS:,} more: --json lists them all.")
-    revenue = f"Revenue: {sum(row['revenue'] for row in instances):,.2f}"
-    if solved:
-        value, bound = (sum(row["optimum"][key] for row in solved) for key in ("value", "upper_bound"))
-        if all(row["optimum"]["proven"] for row in solved):
-            revenue += f", of an optimum of {value:,.2f}"
-        else:
-            revenue += f". The optimum is not proven: it lies between {value:,.2f} and {bound:,.2f}"
-    console.print(f"{revenue}.", soft_wrap=True)
+    if len(accounts) > _MOST_ROWS:
+        console.print(f"And {len(accounts) - _MOST_ROWS:,} more: --json lists them all.")
+    revenue = f"Revenue: {sum(account.revenue for account in accounts):,.2f}"
+    for line in _against_the_optimum(revenue, accounts, optima) if optima else [f"{revenue}."]:
+        console.print(line, soft_wrap=True)
     among = f"retried: {result.retries:,}; refused: {result.errors:,}"
     console.print(f"No fault in {counted(result.events, 'event')} ({among}).", soft_wrap=True)
+
+
+def _against_the_optimum(revenue: str, accounts: list[Account], optima: list[Best]) -> list[str]:
+    from stream_matcher.analysis.findings import Best
+    from stream_matcher.analysis.hindsight import assumptions
+    from stream_matcher.analysis.verdict import doubt
+
+    best = Best.total(optima)
+    first = f"{revenue}, of an optimum of {best.value:,.2f}." if best.proven else f"{revenue}. {doubt(best)}"
+    return [first, *dict.fromkeys(note for account in accounts for note in assumptions(account.sale))]

@@ -84,3 +84,25 @@ def test_the_report_is_one_file_in_which_names_are_text(tmp_path):
 
 def test_a_file_with_no_instance_is_refused():
     assert "opens no instance" in run("compare", "-", stdin="", exit_code=1).stderr
+
+
+def test_the_verdict_rests_on_the_recorded_order():
+    """Falling values suit greedy, which over random orders is the worse."""
+    events = [opening(slots={"x": 5}, expected_arrivals=60)]
+    events += [arrival(str(at), bid("x", 1.2**-at)) for at in range(60)]
+    flags = ["--policy", "greedy", "--policy", "sample-and-price", "--orders", 20]
+    (finding,) = compared(events, *flags)["instances"]
+    greedy, other = finding["policies"]
+    assert (greedy["policy"], other["guarantee"]) == ("greedy", "12.5%")
+    assert greedy["random"]["share"] < other["random"]["share"]
+    text = run("compare", "-", *flags, stdin=as_lines(events)).stdout
+    assert "In the recorded order, greedy earns the most" in text
+    assert "clearly not random: the bids' values depend on when they came. So no guarantee applies" in text
+    assert "With a guarantee" not in text
+
+
+def test_a_random_order_keeps_its_guarantees():
+    events = parsed(run("generate", "--arrivals", 200, "--slots", 20, "--instances", 3).stdout)
+    text = run("compare", "-", "--orders", 2, stdin=as_lines(events)).stdout
+    assert "With a guarantee" in text
+    assert "not random" not in text

@@ -112,3 +112,13 @@ def test_a_live_pipe_is_answered_at_once_without_loading_heavy_libraries():
     loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert "msgspec" in loaded
     assert not loaded & {"rich", "faust", "aiokafka", "scipy", "matplotlib"}
+
+
+def test_a_sale_that_is_mostly_sample_is_pointed_out_with_the_remedy():
+    stream = run(
+        "generate", "--scenario", "hotel", "--max-bundle", 28, "--arrivals", 9, "--instances", 2
+    ).stdout
+    (warning,) = run("replay", "-", stdin=stream).stderr.splitlines()
+    assert "sample-and-price will spend about 98% of this sale on its sample" in warning
+    assert "--policy adaptive" in warning
+    assert not run("replay", "-", "--policy", "adaptive", stdin=stream).stderr

@@ -1,0 +1,186 @@
+import json
+import re
+from itertools import chain
+
+import pytest
+
+from stream_matcher.analysis import backtest
+from stream_matcher.analysis.forecast import make_forecast
+from stream_matcher.analysis.sale_reader import load_sales
+from tests.cli.running import arrival, as_lines, bid, opening, parsed, run, saved
+from tests.cli.weeks import cancel, day, stock, week
+
+A, B, C = week("a", 0), week("b", 7), week("c", 14)
+
+
+def backtested(events, *flags):
+    result = json.loads(run("compare", "-", "--backtest", "--json", *flags, stdin=as_lines(events)).stdout)
+    return {sale["instance"]: sale for sale in result["instances"]} | {"totals": result["totals"]}
+
+
+def histories(events, *flags):
+    return {
+        name: "".join(sale["history"])
+        for name, sale in backtested(events, *flags).items()
+        if name != "totals"
+    }
+
+
+def revenues(finding):
+    return {row["policy"]: row["recorded"]["revenue"] for row in finding["policies"]}
+
+
+def test_each_sale_earns_what_replay_does_with_the_sales_before_it(tmp_path):
+    def replayed(events, *flags):
+        return parsed(run("replay", "-", *flags, stdin=as_lines(events)).stdout)[-1]["revenue"]
+
+    result = backtested(A + B + C)
+    for name, events, past in ("a", A, []), ("b", B, A), ("c", C, A + B):
+        flags = ["--history", saved(tmp_path / "past", past)] if past else ["--policy", "adaptive"]
+        expected = {"adaptive": replayed(events, *flags), "greedy": replayed(events, "--policy", "greedy")}
+        assert revenues(result[name]) == expected
+    assert revenues(result["c"])["adaptive"] > replayed(C, "--policy", "adaptive")
+    for total, names in zip(result["totals"], ["abc", "bc"], strict=True):
+        for policy, revenue in revenues(total).items():
+            assert revenue == pytest.approx(sum(revenues(result[name])[policy] for name in names))
+        assert total["optimum"]["value"] == pytest.approx(sum(result[n]["optimum"]["value"] for n in names))
+
+
+def interleaved(*sales):
+    return [event for events in zip(*sales, strict=True) for event in events]
+
+
+def counted(name, start=0, **how):
+    return week(name, start, window=False, **how)
+
+
+IN_TURN = {"a": "", "b": "a", "c": "ab"}
+UNTIMED = [counted(name, times=False) for name in "abc"]
+DATES = [week(name, 7 * at, slots=(f"{name}1", f"{name}2")) for at, name in enumerate("abc")]
+
+
+@pytest.mark.parametrize(
+    ("events", "expected"),
+    [
+        pytest.param(C + B + A, IN_TURN, id="newest first"),
+        pytest.param(interleaved(A, B, C), IN_TURN, id="interleaved"),
+        pytest.param(A[:-1] + B[:-1] + C[:-1], IN_TURN, id="windows with no close"),
+        pytest.param(A + week("b", 6) + week("c", 12), {"a": "", "b": "", "c": "a"}, id="overlapping"),
+        pytest.param(A + week("b", 0), {"a": "", "b": ""}, id="one window"),
+        pytest.param([*chain(*UNTIMED)], IN_TURN, id="counts"),
+        pytest.param(
+            interleaved(*UNTIMED[:2]) + UNTIMED[2], {"a": "", "b": "", "c": "ab"}, id="counts at once"
+        ),
+        pytest.param(UNTIMED[0][:-1] + UNTIMED[1], {"a": "", "b": ""}, id="a count never closed"),
+        pytest.param(counted("a") + counted("b", 3), {"a": "", "b": ""}, id="counts that overlap in time"),
+        pytest.param(counted("b", 7) + counted("a"), {"a": "", "b": "a"}, id="counts with times"),
+        pytest.param([*chain(*DATES)], IN_TURN, id="by position"),
+        pytest.param(A + week("b", 7, "pq") + C, {"a": "", "b": "a", "c": "a"}, id="names before positions"),
+        pytest.param(A + week("b", 7, "pqr"), {"a": "", "b": ""}, id="another market"),
+        pytest.param(week("a", 0, scale=0) + B, {"a": "", "b": ""}, id="nothing to learn"),
+        pytest.param(
+            [
+                *UNTIMED[0],
+                opening("f", problem="forest"),
+                arrival("1", bid("xy", 1), instance="f"),
+                *UNTIMED[1],
+            ],
+            {"a": "", "f": "", "b": "a"},
+            id="forest",
+        ),
+    ],
+)
+def test_a_sale_learns_from_the_like_sales_that_had_ended(events, expected):
+    assert [*histories(events).items()] == [*expected.items()]
+
+
+def late(*events):
+    """Sale a, with more events before its close."""
+    return [*A[:-1], *events, A[-1]]
+
+
+def forecast_for_b(tmp_path, events):
+    sales = load_sales(saved(tmp_path / "events", events))
+    return make_forecast(backtest.past_of(next(sale for sale in sales if sale.name == "b"), sales))
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        pytest.param(A + B + week("c", 14, scale=99), id="a later sale"),
+        pytest.param(week("c", 14, scale=99) + A + B, id="a later sale, earlier in the file"),
+        pytest.param(A + week("c", 0.01, scale=99) + B, id="a sale that ends just after it begins"),
+        pytest.param(late(*(cancel("a", id, time=day(8)) for id in range(30, 40))) + B, id="late cancels"),
+        pytest.param(
+            [*A[:9], cancel("a", 3, time=day(8)), *A[9:], *B], id="a late cancel, early in the file"
+        ),
+        pytest.param([*A[:-1], B[0], cancel("a", 39), A[-1], *B[1:]], id="a late cancel with no time"),
+        pytest.param(late(stock("a", "s", {"z": 9, "x": 0}, time=day(8))) + B, id="late stock"),
+        pytest.param(late(arrival("z", bid("x", 999), instance="a", time=day(8))) + B, id="a late arrival"),
+        pytest.param([*A, B[0] | {"forecast": None}, *B[1:]], id="its own forecast"),
+    ],
+)
+def test_nothing_that_happened_after_a_sale_began_changes_its_result(tmp_path, events):
+    own = make_forecast(load_sales(saved(tmp_path / "own", B)))
+    events = [event | {"forecast": own} if "forecast" in event else event for event in events]
+    assert forecast_for_b(tmp_path, events) == forecast_for_b(tmp_path, A + B)
+    assert revenues(backtested(events, "--instance", "b")["b"]) == revenues(backtested(A + B)["b"])
+
+
+@pytest.mark.parametrize("time", [{"time": day(6.9)}, {}])
+def test_a_cancel_that_came_in_time_is_learned_from(tmp_path, time):
+    events = late(cancel("a", 39, **time))
+    known = make_forecast(load_sales(saved(tmp_path / "a", events)))
+    assert forecast_for_b(tmp_path, events + B) == known != forecast_for_b(tmp_path, A + B)
+
+
+def test_a_sale_is_not_told_its_own_future(tmp_path):
+    """Neither by a forecast that it came with, nor by its count."""
+    own = make_forecast(load_sales(saved(tmp_path / "own", A)))
+    assert revenues(backtested([A[0] | {"forecast": own}, *A[1:]])["a"]) == revenues(backtested(A)["a"])
+
+    def shorter_sale(**terms):
+        past, sale = [opening(slots=A[0]["slots"]), *A[1:]], [opening("b", B[0]["slots"], **terms), *B[1:21]]
+        return revenues(backtested(past + sale)["totals"][0])["adaptive"]
+
+    assert shorter_sale() == shorter_sale(expected_arrivals=40) != shorter_sale(expected_arrivals=20)
+
+
+def test_instance_narrows_what_is_run_and_not_what_is_learned_from():
+    assert histories(A + B + C, "--instance", "c") == {"c": "ab"}
+    error = run("compare", "-", "--backtest", "--instance", "z", stdin=as_lines(A), exit_code=1).stderr
+    assert "opens no instance 'z'" in error
+
+
+def test_a_history_comes_before_the_file_unless_its_times_deny_that(tmp_path):
+    assert histories(B, "--history", saved(tmp_path / "past", A + B + C)) == {"b": "a"}
+    assert histories(UNTIMED[1], "--history", saved(tmp_path / "past", UNTIMED[0][:-1])) == {"b": "a"}
+
+
+def test_only_the_latest_sales_are_learned_from(monkeypatch):
+    monkeypatch.setattr(backtest, "MOST_PAST_SALES", 1)
+    assert histories(B + A + C)["c"] == "b"
+
+
+def test_the_policy_on_trial_is_the_flag_and_not_the_one_that_the_sale_names():
+    named = [event | {"policy": "reoptimize"} if event["type"] == "open" else event for event in A + B]
+    assert revenues(backtested(named)["b"]) == revenues(backtested(A + B)["b"])
+    assert revenues(backtested(named, "--policy", "reoptimize")["b"]).keys() == {"reoptimize", "greedy"}
+    text = run("compare", "-", "--backtest", "--policy", "secretary", stdin=as_lines(A)).stdout
+    assert "Skipped secretary" in text
+    assert "recorded order" in run("compare", "-", "--backtest", "--orders", 3, exit_code=2).stderr
+
+
+def test_the_text_and_the_report_give_the_money(tmp_path):
+    events = A + B + week("<b>", 14)
+    total = backtested(events)["totals"][0]
+    ours, greedy, best = revenues(total)["adaptive"], revenues(total)["greedy"], total["optimum"]["value"]
+    text = run("compare", "-", "--backtest", "--html", tmp_path / "page", stdin=as_lines(events)).stdout
+    page, figures = (tmp_path / "page").read_text(), [f"{each:,.2f}" for each in (ours, greedy, best)]
+    assert re.search("total +120 +" + " +".join(figures), text)
+    assert "</td><td>".join(figures) in page
+    assert f"{ours - greedy:,.2f} more than greedy" in text
+    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/svg"] * 3
+    assert "<b>" not in page
+    assert "No sale had a history" not in text
+    assert "No sale had a history" in run("compare", "-", "--backtest", stdin=as_lines(A)).stdout
