@@ -14,7 +14,7 @@ from stream_matcher.policies.adaptive.live_slots import LiveSlots, Scene
 from stream_matcher.policies.adaptive.price_list import Motion, PriceList
 from stream_matcher.policies.adaptive.pricing import Solution, settle
 from stream_matcher.policies.adaptive.reservoir import Reservoir
-from stream_matcher.policies.adaptive.schedule import Period, Schedule
+from stream_matcher.policies.adaptive.schedule import DEEP_STOCK, Schedule
 from stream_matcher.policies.adaptive.warm_start import blend
 from stream_matcher.policies.market import Market
 
@@ -22,8 +22,6 @@ from stream_matcher.policies.market import Market
 _ROUNDS = 4
 _ROUNDS_FOR_FEW = 2
 _FEW_SLOTS = 16
-# Prices follow the stock where slots have this many units on average. One unit has no level to follow.
-_DEEP_STOCK = 3
 _LEAST_CUSHION = 0.5
 # Where values tie, the excess is near 0. Prices must still move, to spread sales over the slots.
 _LEAST_EXCESS = 0.12
@@ -33,7 +31,7 @@ class Learner:
     def __init__(self, market: Market, state: StateStore, reservoir: Reservoir) -> None:
         self._market, self._state = market, state
         self.live_slots = LiveSlots(market, state, reservoir)
-        self.schedule = Schedule(market, state)
+        self.schedule = Schedule(market, state, reservoir)
         self.price_list = PriceList(market.inventory, state)
         self.crowding = Crowding(*state.columns.get("crowding", ()))
         if market.prices and "prices" not in state:
@@ -44,10 +42,10 @@ class Learner:
     def has_prices(self) -> bool:
         return "prices" in self._state
 
-    def solve(self, offer: Offer, left: float) -> None:
+    def solve(self, offer: Offer) -> None:
         market, inventory = self._market, self._market.inventory
-        moving = self.live_slots.changing or inventory.total >= _DEEP_STOCK * len(inventory.left)
-        self.schedule.start(Period(offer.seq, left, moving))
+        moving = self.live_slots.changing or inventory.total >= DEEP_STOCK * len(inventory.left)
+        self.schedule.start(offer, moving)
         left = self.schedule.solved_for
         scene, roots = self.live_slots.scene(offer, left), None
         self.schedule.limit(self.live_slots.longest_period(scene))
@@ -94,7 +92,7 @@ class Learner:
         if not (future.bids.has_bundles or future.bids.has_alternatives):
             rounds = 1
         prices, availability, demand, excess = settle(
-            future, stock, prices * lot, availability, rounds, random
+            future, stock, prices * lot, availability, rounds, random, leap=moving
         )
         self.crowding = Crowding.of(future, stock, left / (seen + left))
         self._state.replace("crowding", "d", self.crowding if future.bids.has_bundles else ())

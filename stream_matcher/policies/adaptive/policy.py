@@ -70,7 +70,8 @@ class Adaptive(Policy[Params]):
         if schedule.is_due(seq, left) and (prior is None or prior.needs_learner):
             if self.sampling and schedule.is_too_early(seq, left):
                 return "sampling"
-            self._learner.solve(offer, left)
+            self._learner.solve(offer)
+            left = schedule.left(seq, offer.progress)
             if self._trees is not None:
                 self._trees.refresh()
         markdown = schedule.markdown(left) if left < schedule.solved_for else 1.0

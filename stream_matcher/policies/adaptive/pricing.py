@@ -10,6 +10,7 @@ price p. For many units it is about c, which makes p the dual price of the linea
 Worths depend on the other prices, so the two are worked out in turns.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,6 +22,8 @@ from stream_matcher.policies.adaptive.future import Future
 
 _AVAILABILITY_STEP = 0.9
 _LEAST_AVAILABILITY = 0.02
+# A leap falls short on purpose, so that prices do not swing.
+_LEAP, _MOST_SUBSTITUTION = 0.7, 3
 # The logarithm's weight is fitted. It is less for deep stock,
 # and for bundles, where a sale also strands other slots.
 _EAGERNESS, _DEEP_EAGERNESS = 1.15, 0.8
@@ -48,9 +51,15 @@ class Solution(NamedTuple):
 
 
 def settle(
-    future: Future, stock: Floats, prices: Floats, availability: Floats, rounds: int, random: RandomState
+    future: Future,
+    stock: Floats,
+    prices: Floats,
+    availability: Floats,
+    rounds: int,
+    random: RandomState,
+    leap: bool = False,
 ) -> Solution:
-    """Improve the prices and the availability."""
+    """Improve the prices and the availability. `leap` suits few rounds from prices that are far off."""
     bids, (demand, excess) = future.bids, np.zeros((2, len(stock)))
     if not len(bids):
         return Solution(np.zeros(len(stock)), np.ones(len(stock)), demand, excess)
@@ -61,28 +70,50 @@ def settle(
     eagerness = np.where(stock[unsold] > 1, _DEEP_EAGERNESS, _EAGERNESS) * step**_BUNDLE_EXPONENT
     prices, availability = prices * (stock > 0), availability.copy()
     for _ in range(rounds):
-        worth, chance = _worths(future, prices, availability, luck)
+        worth, chance, substitution = _worths(future, prices, availability, luck)
         curve, ceiling = _demand_curve(future, unsold, worth, chance)
         asked, demand[unsold], excess[unsold] = _clear(curve, ceiling, stock[unsold], eagerness)
-        prices[unsold] += step * (asked - prices[unsold])
+        move = step * (asked - prices[unsold])
+        if leap and substitution:
+            move += _leap(move, asked, np.minimum(demand, stock)[unsold], substitution)
+        prices[unsold] = np.maximum(prices[unsold] + move, 0)
         availability[unsold] += _AVAILABILITY_STEP * (
             _availability(demand[unsold], stock[unsold]) - availability[unsold]
         )
     return Solution(prices, availability, demand, excess)
 
 
-def _worths(future: Future, prices: Floats, availability: Floats, luck: Floats) -> tuple[Floats, Floats]:
-    """For each claim, what a unit is worth to it, and its units times the chance that its others last."""
+def _leap(move: Floats, asked: Floats, selling: Floats, substitution: float) -> Floats | float:
+    """Each slot moves as if its alternatives stood still. Where all move alike, they must move further."""
+    if not (total := asked @ selling):
+        return 0
+    scarce = selling @ (asked > 0) / selling.sum()
+    further: Floats = asked * (
+        _LEAP * min(substitution, _MOST_SUBSTITUTION) * scarce * (move @ selling) / total
+    )
+    return further
+
+
+def _worths(
+    future: Future, prices: Floats, availability: Floats, luck: Floats
+) -> tuple[Floats, Floats, float]:
+    """For each claim, what a unit is worth to it, and its units times the chance that its others last.
+
+    Last comes the substitution: what winners would gain from their second choices, over their lead on those.
+    """
     bids = future.bids
     unsold = availability[bids.slots]
     # Not a product: all slots are likelier to be there early than late. Exact if they sell at a steady pace.
     fits = 1 / (1 + bids.total(1 / unsold - 1) / future.overlap)
     gain = bids.values - bids.quantities * bids.total(prices[bids.slots])
+    substitution = 0.0
     if bids.has_alternatives:
-        gain -= best_alternative(np.where(luck < fits, np.maximum(gain, 0), 0), bids.owners)
+        forgone = best_alternative(np.where(luck < fits, np.maximum(gain, 0), 0), bids.owners)
+        gain -= forgone
+        substitution = float(forgone[gain > 0].sum()) / (float(np.maximum(gain, 0).sum()) or math.inf)
     # One rival blocks several of a bid's slots at once, and the loss must be counted only once.
     worth = prices[bids.slots] + (gain / future.overlap / bids.quantities)[bids.claimants]
-    return worth, np.minimum(fits[bids.claimants] / unsold, 1) * bids.quantities[bids.claimants]
+    return worth, np.minimum(fits[bids.claimants] / unsold, 1) * bids.quantities[bids.claimants], substitution
 
 
 def _demand_curve(future: Future, unsold: Ints, worth: Floats, chance: Floats) -> tuple[Curve, Floats]:

@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_left
-from itertools import accumulate, pairwise
+from itertools import accumulate, compress, filterfalse
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +74,13 @@ class Reservoir:
         """The `seq` and the time of the last arrival in the sample."""
         return self._seqs[-1] if self._seqs else 0, self._times[-1] if self._times else math.nan
 
+    def first_since(self, seq: float) -> tuple[int, float]:
+        """As `latest`, of the first arrival in the sample from this `seq` on."""
+        from_end = bisect_left(self._seqs, seq) - len(self._seqs)
+        if not -len(self._times) <= from_end < 0:
+            return 0, math.nan
+        return self._seqs[from_end], self._times[from_end]
+
     def add(self, offer: Offer) -> None:
         if offer.key >= self._key_limit or offer.seq <= self._added_up_to:
             return
@@ -86,17 +94,18 @@ class Reservoir:
 
     def add_all(self, batch: Batch, largest_bundle: int) -> None:
         """As `add` for each, which then passes them over."""
-        counts, last = [end - first for first, end in pairwise(batch.starts)], batch.seqs[-1]
-        if self._halvings or max(counts) * largest_bundle > self._most_claims:
-            for row, key in enumerate(batch.keys):
-                if key < self._key_limit:
-                    self.add(batch.offer(row))
+        if max(map(sub, batch.starts[1:], batch.starts)) * largest_bundle > self._most_claims:
+            for row in range(len(batch)):
+                self.add(batch.offer(row))
         else:
-            self._bids.add_all(batch)
-            self._seqs.fromlist(batch.seqs)
-            self._times.fromlist([time for time in batch.times if not math.isnan(time)])
-            self._make_room(last)
-        self._added_up_to = last
+            arrived = Bids()
+            arrived.add_all(batch)
+            kept = arrived.keys() <= self._key_limit - 1
+            self._bids.take_over(arrived, kept)
+            self._seqs.extend(compress(batch.seqs, chosen := kept.tolist()))
+            self._times.extend(filterfalse(math.isnan, compress(batch.times, chosen)))
+            self._make_room(batch.seqs[-1])
+        self._added_up_to = batch.seqs[-1]
 
     def cancel(self, seq: int) -> None:
         at = bisect_left(self._seqs, seq)

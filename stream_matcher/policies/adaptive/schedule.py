@@ -1,19 +1,22 @@
 """How many arrivals are left, and when prices are due to change."""
 
+import math
 from bisect import bisect_left
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_matcher.core.batch import Batch
+from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.adaptive.demand import Floats
+from stream_matcher.policies.adaptive.reservoir import Reservoir
 from stream_matcher.policies.market import Market
 
 
-class _Pace(NamedTuple):
+class _Cadence(NamedTuple):
     """Prices are solved again once the arrivals seen, or those left, have changed by these shares."""
 
+    early_growth: float
     growth: float
     shrinkage: float
     stride: float
@@ -23,18 +26,28 @@ class _Pace(NamedTuple):
     """Only the growth of the sample is worth a solve sooner than this. Both are in arrivals."""
 
     def gap(self, period: "Period") -> float:
-        return min(self.growth * period.seq, max(self.stride * (period.seq + period.left), self.least_stride))
+        sale = period.seq + period.left
+        growth = self.early_growth if period.seq < _EARLY * sale else self.growth
+        return min(growth * period.seq, max(self.stride * sale, self.least_stride))
 
 
-_FIXED_PRICES = _Pace(growth=0.5, shrinkage=0.35, stride=0.05, least_gap=5, least_stride=0)
+_FIXED = _Cadence(early_growth=0.5, growth=0.5, shrinkage=0.35, stride=0.05, least_gap=5, least_stride=0)
 # Prices that follow the stock between solves stay right for longer.
-_MOVING_PRICES = _Pace(growth=1.0, shrinkage=0.6, stride=0.2, least_gap=12, least_stride=80)
+_MOVING = _Cadence(early_growth=2, growth=1, shrinkage=0.6, stride=0.2, least_gap=12, least_stride=80)
+_EARLY = 0.01
+# Prices follow the stock where slots have this many units on average. One unit has no level to follow.
+DEEP_STOCK = 3
 # A solve's cost, and its journal entry, are spread over at least one arrival for so many slots.
 _SLOTS_PER_ARRIVAL = 500
-# The sale starts after the time in which this many units should sell, or after this share of it.
-_WATCHED_UNITS = 1.0
+# The end of the sale is worth a solve of moving prices only after one arrival for so many sampled claims.
+_CLAIMS_PER_ARRIVAL = 40
 _MOST_WATCHED = 0.2
 _LEAST_PROGRESS = 1e-6
+# The rate of the latest third of the arrivals counts where it is this many standard errors from the mean.
+_RECENT, _FEWEST_RECENT, _CONVINCING = 1 / 3, 8, 2.5
+# Fitted. A change of rate is expected to last only in part: this power of it.
+_PERSISTENCE = 0.8
+_MOST_SURGE = 10
 
 
 def progress_at(window: tuple[float, float] | None, time: Any) -> Any:
@@ -49,59 +62,82 @@ class Period(NamedTuple):
     left: float = 0
     moving: float = False
     """Whether its prices follow the stock."""
-    longest: float = np.inf
-    """In arrivals."""
+    longest: float = math.inf
+    shortest: float = 0
+    """Both are in arrivals. The second holds only for a solve that the nearing end asks for."""
+    surge: float = 1
+    """The rate expected for the rest of a window, over the mean rate so far."""
 
 
 class Schedule:
     """`left`, `is_due` and `markdown` take numbers, or arrays of them."""
 
-    def __init__(self, market: Market, state: StateStore) -> None:
-        self._state = state
-        self._expected, self._has_window = market.expected_arrivals, market.window is not None
+    def __init__(self, market: Market, state: StateStore, reservoir: Reservoir) -> None:
+        self._state, self._reservoir = state, reservoir
+        self._expected = market.expected_arrivals or 0
+        self._window = market.window if market.expected_arrivals is None else None
         self._least_gap = len(market.capacity) // _SLOTS_PER_ARRIVAL
-        units = sum(market.capacity)
-        self.watched_share = min(_WATCHED_UNITS / units, _MOST_WATCHED) if units else 0
+        self.watched_share = _watched_share(market)
         self._earliest = self._next_solve = self._least_left = self.solved_for = 0.0
         """`solved_for` is the arrivals left that the prices are made for."""
+        self._surge = 1.0
         if "solved" in state:
             self._plan(Period(*state.columns["solved"]))
 
     def left(self, seq: Any, progress: Any) -> Any:
         """The arrivals expected after this one."""
-        if self._has_window and self._expected is None:
-            return seq * (1 - progress) / (progress + (progress < _LEAST_PROGRESS) * _LEAST_PROGRESS)
+        if self._window:
+            passed = progress + (progress < _LEAST_PROGRESS) * _LEAST_PROGRESS
+            return self._surge * seq * (1 - progress) / passed
         # A count that has been overrun by so many may well be overrun by as many again.
-        return abs((self._expected or 0) - seq)
+        return abs(self._expected - seq)
 
     def is_too_early(self, seq: int, left: float) -> bool:
-        """With few units for many arrivals, a sale made in ignorance costs more than a wait."""
         return seq < self.watched_share * (seq + left)
 
     def is_due(self, seq: Any, left: Any) -> Any:
         return (seq >= self._next_solve) | ((left < self._least_left) & (seq >= self._earliest))
 
-    def start(self, period: Period) -> None:
-        self._plan(Period(*self._state.replace("solved", "d", period)))
+    def start(self, offer: Offer, moving: bool) -> None:
+        """A period, with a solve at this arrival."""
+        self._surge = surge = self._recent_surge(offer)
+        left, shortest = self.left(offer.seq, offer.progress), self._reservoir.claims / _CLAIMS_PER_ARRIVAL
+        self._adopt(Period(offer.seq, left, moving, math.inf, shortest * moving, surge))
+        if surge != 1:
+            self.hasten()
+
+    def _recent_surge(self, offer: Offer) -> float:
+        seq, time = self._reservoir.first_since((1 - _RECENT) * offer.seq)
+        recent = offer.seq - seq
+        if not self._window or math.isnan(time) or recent < _FEWEST_RECENT or offer.progress <= 0:
+            return 1
+        span = max(1 - progress_at(self._window, time) / offer.progress, _LEAST_PROGRESS)
+        change, chance = math.log(recent / offer.seq / span), _CONVINCING**2 * (1 / recent - 1 / offer.seq)
+        if change**2 <= chance:
+            return 1
+        return min(math.exp(_PERSISTENCE * (change - chance / change)), _MOST_SURGE)
 
     def limit(self, longest: float) -> None:
         """End this period within so many arrivals of its start."""
         if longest < self._period.longest:
-            self.start(self._period._replace(longest=longest))
+            self._adopt(self._period._replace(longest=longest))
 
     def hasten(self) -> None:
-        """Values are drifting, and no following of the stock makes up for that."""
-        self.limit(_FIXED_PRICES.gap(self._period))
+        """The values or the rate are drifting, and no following of the stock makes up for that."""
+        self.limit(_FIXED.gap(self._period))
+
+    def _adopt(self, period: Period) -> None:
+        self._plan(Period(*self._state.replace("solved", "d", period)))
 
     def _plan(self, period: Period) -> None:
-        seq, left, pace = period.seq, period.left, _MOVING_PRICES if period.moving else _FIXED_PRICES
-        self._period = period
-        least_gap = max(pace.least_gap, self._least_gap)
-        gap = max(least_gap, min(pace.gap(period), period.longest))
-        self._earliest, self._next_solve = seq + max(least_gap, pace.least_stride), seq + gap
-        self._least_left = (1 - pace.shrinkage) * left
+        seq, left, cadence = period.seq, period.left, _MOVING if period.moving else _FIXED
+        self._period, self._surge = period, period.surge
+        least_gap = max(cadence.least_gap, self._least_gap)
+        gap = max(least_gap, min(cadence.gap(period), period.longest))
+        self._earliest = seq + max(least_gap, cadence.least_stride, period.shortest)
+        self._next_solve, self._least_left = seq + gap, (1 - cadence.shrinkage) * left
         # Fixed prices are made for halfway to the next solve.
-        self.solved_for = left if period.moving else left - min(gap, pace.shrinkage * left) / 2
+        self.solved_for = left if period.moving else left - min(gap, cadence.shrinkage * left) / 2
 
     def markdown(self, left: Any) -> Any:
         """The factor on all prices between solves. It matters for the last few arrivals, and ends at 0.
@@ -115,5 +151,18 @@ class Schedule:
         """For the rows from `start`, up to the one for which new prices are due."""
         rows = slice(start, bisect_left(batch.seqs, self._next_solve, start))
         seqs = np.array(batch.seqs[rows], dtype=np.float64)
-        left: Floats = self.left(seqs, np.array(batch.progress[rows]))
+        left: Floats = self.left(seqs, np.array(batch.progress[rows]) if self._window else 0)
         return left[~np.logical_or.accumulate(self.is_due(seqs, left))]
+
+
+def _watched_share(market: Market) -> float:
+    """With few units for many arrivals, a sale made in ignorance costs more than a wait.
+
+    The wait is the time in which one unit should sell. Moving prices are kept for longer,
+    so where the count is well above the stock, they wait for up to two.
+    """
+    if not (units := sum(market.capacity)):
+        return 0
+    deep = units >= DEEP_STOCK * len(market.capacity)
+    watched = min(max((market.expected_arrivals or 0) / (2 * units), 1), 2) if deep else 1
+    return min(watched / units, _MOST_WATCHED)
