@@ -48,7 +48,10 @@ class StateStore:
 
     def forget(self, prefix: str) -> None:
         """Drop each column whose name starts with `prefix`."""
-        for name in [name for name in self.columns if name.startswith(prefix)]:
+        self.drop([name for name in self.columns if name.startswith(prefix)])
+
+    def drop(self, names: list[str]) -> None:
+        for name in names:
             self._clear(name)
             del self.columns[name]
 

@@ -197,5 +197,4 @@ class Instance:
 
     def _drop_policy(self) -> None:
         self.seller = None
-        for name in [name for name in self.state.columns if not name.startswith("_")]:
-            self.state.forget(name)
+        self.state.drop([name for name in self.state.columns if name[:1] != "_"])

@@ -16,8 +16,8 @@ from stream_matcher.events.vocabulary import Reason
 from stream_matcher.policies.market import Market
 from stream_matcher.policies.registry import policy_class
 
-# Below this, a policy's arrays cost more than they save.
-_FEWEST_SCREENED = 24
+# Below these, a policy's arrays cost more than they save. A sample is only copied, so it pays sooner.
+_FEWEST_SCREENED, _FEWEST_SAMPLED = 24, 3
 _REJECTIONS = frozenset(REASONS) - {"accepted"}
 
 
@@ -88,8 +88,10 @@ class Seller:
         reasons = decisions.reasons
         try:
             while (start := len(reasons)) < count:
-                screened = policy.screen(batch, start) if count - start >= _FEWEST_SCREENED else None
-                for row, reason in enumerate(screened or [None] * (count - start), start):
+                rest = count - start
+                pays = rest >= _FEWEST_SAMPLED and (rest >= _FEWEST_SCREENED or policy.sampling)
+                screened = policy.screen(batch, start) if pays else None
+                for row, reason in enumerate(screened or [None] * rest, start):
                     if reason is None:
                         offer = batch.offer(row)
                         verdict = policy.decide(offer)

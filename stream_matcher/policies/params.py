@@ -1,6 +1,6 @@
 """A policy's settings. pydantic checks those that an `open` gives, and is loaded only then."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import TYPE_CHECKING, Any, get_type_hints
 
@@ -19,7 +19,7 @@ class Params:
     @classmethod
     def checked(cls, given: dict[str, object] | None) -> dict[str, Any]:
         """As JSON, with the defaults filled in. Raises `EventError`."""
-        settings = _validated(cls, given) if given else asdict(cls())
+        settings = _validated(cls, given) if given else vars(cls())
         return {name: value for name, value in settings.items() if value is not None}
 
 

@@ -6,6 +6,7 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, compress, count
+from operator import neg, sub
 
 import numpy as np
 
@@ -50,14 +51,12 @@ class PriceTable:
         for lot in state.columns.get("price.sales", ()):
             if lot >= 0:
                 self._mark(lot, 1)
-        for lot, units in zip(self._moves[::2], self._moves[1::2], strict=True):
-            self._mark(lot, units)
-        self._unsold_of_slot = array("q", [0]) * slots
+        for at in range(0, len(self._moves), 2):
+            self._mark(self._moves[at], self._moves[at + 1])
+        unsold_before = [*map([0, *accumulate(self._unsold)].__getitem__, self._starts)]
+        self._unsold_of_slot = array("q", map(sub, unsold_before[1:], unsold_before))
         self.floor, self.floor_rank = array("d", [0]) * slots, array("Q", [0]) * slots
-        priced = [*compress(count(), counts)]
-        for slot in priced:
-            self._unsold_of_slot[slot] = sum(self._unsold[self._starts[slot] : self._starts[slot + 1]])
-        self._set_floors(priced)
+        self._set_floors(compress(count(), counts))
 
     @staticmethod
     def is_in(state: StateStore) -> bool:
@@ -68,14 +67,11 @@ class PriceTable:
         cls, table: BidTable, rows: Sequence[int], inventory: Inventory, state: StateStore
     ) -> PriceTable:
         """`table` holds values for each unit, and `rows` are its winners, best first."""
-        lots = [(slot, row) for row, bundle in zip(rows, table.bundles(rows), strict=True) for slot in bundle]
-        lots.sort(key=lambda lot: lot[0])
-        counts = state.replace("price.counts", "I", array("I", [0]) * len(inventory.capacity))
-        for slot, _ in lots:
-            counts[slot] += 1
-        by_lot = np.array([row for _, row in lots], dtype=np.intp)
-        state.replace("price.values", "d", table.values[by_lot].tolist())
-        state.replace("price.ranks", "Q", table.ranks[by_lot].tolist())
+        by_lot, slots = table.claims(np.array(rows, dtype=np.intp))
+        by_lot = by_lot[slots.argsort(kind="stable")]
+        state.replace("price.counts", "I", np.bincount(slots, minlength=len(inventory.capacity)).tolist())
+        state.replace("price.values", "d", table.values[by_lot].tobytes())
+        state.replace("price.ranks", "Q", table.ranks[by_lot].tobytes())
         if table.quantities is not None:
             state.replace("price.sizes", "q", table.quantities[by_lot].tolist())
             state.replace("price.changed", "B", (1,))
@@ -165,9 +161,13 @@ class PriceTable:
         return found if quantity <= max(0, left - self._unsold_of_slot[slot]) else None
 
     def _first_beaten(self, slot: int, weight: Weight) -> int:
-        values, ranks = self._values, self._ranks
-        lots = range(self._starts[slot], self._starts[slot + 1])
-        return lots.start + bisect_left(lots, True, key=lambda lot: (values[lot], ranks[lot]) < weight)
+        (value, rank), values, end = weight, self._values, self._starts[slot + 1]
+        lot = bisect_left(values, -value, self._starts[slot], end, key=neg)
+        if lot < end and values[lot] == value:
+            lot = bisect_right(
+                self._ranks, -rank, lot, bisect_right(values, -value, lot, end, key=neg), key=neg
+            )
+        return lot
 
     def _move(self, slot: int, lot: int, units: int) -> None:
         self._moves.extend((lot, units))

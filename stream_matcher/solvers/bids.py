@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
+from operator import sub
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from stream_matcher.core.batch import Batch, Offer, mix
 from stream_matcher.core.inventory import Bundle
-from stream_matcher.events.ragged import as_array
+from stream_matcher.events.ragged import as_array, spans
 
 _MOST_ROWS_TO_LEXSORT = 256
 
@@ -64,6 +65,13 @@ class BidTable:
         if len(self.slots) == len(self):
             return [*zip(self.slots[rows].tolist())]
         return [*map(self.bundle, rows)]
+
+    def claims(self, rows: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
+        """Each of these rows once for each of its slots, and those slots."""
+        if len(self.slots) == len(self):
+            return rows, self.slots[rows]
+        sizes = self.starts[rows + 1] - self.starts[rows]
+        return rows.repeat(sizes), self.slots[spans(self.starts[rows], sizes)]
 
     def best_first(self, rows: NDArray[np.intp] | None = None) -> NDArray[np.intp]:
         """These rows, or all."""
@@ -138,7 +146,7 @@ class Bids:
                 self.add(batch.offer(row))
             return
         self._keys += as_array("Q", batch.keys)
-        self._counts.frombytes(np.diff(as_array("I", batch.starts)).tobytes())
+        self._counts += as_array("I", [*map(sub, batch.starts[1:], batch.starts)])
         self._values.extend(batch.values)
         self._sizes.extend(batch.sizes or array("H", [1]) * len(batch.slots))
         self._slots.frombytes(np.asarray(batch.slots).astype(np.uint32).tobytes())
