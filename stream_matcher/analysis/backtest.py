@@ -42,7 +42,6 @@ def backtest(
     """
     names = {sale.name for sale in sales}
     known = [*(_before_the_file(sale) for sale in history if sale.name not in names), *sales]
-    known = _by_time(known, lambda sale: sale.ended)
     judged = _by_time([sale for sale in sales if not instances or sale.name in instances], lambda s: s.began)
     policies = [*dict.fromkeys([*(plan.policies or ["adaptive"]), BASELINE])]
     # A second a sale, since the best that is found in less may be far from the optimum.
@@ -62,7 +61,8 @@ def past_of(sale: Sale, others: Sequence[Sale]) -> list[Sale]:
     slots = set(sale.terms.slots)
     editions = [past for past in ended if not slots.isdisjoint(past.terms.slots)]
     editions = editions or [past for past in ended if _lines_up(past, sale)]
-    return [_as_known(past, sale) for past in editions[-MOST_PAST_SALES:]]
+    latest = _by_time(editions, lambda past: past.ended)[-MOST_PAST_SALES:]
+    return [_as_known(past, sale) for past in latest]
 
 
 def _informed(sale: Sale, known: Sequence[Sale]) -> Sale:

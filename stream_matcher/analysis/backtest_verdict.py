@@ -5,6 +5,7 @@ from stream_matcher.analysis.backtest import BASELINE
 from stream_matcher.analysis.findings import Comparison, Finding
 from stream_matcher.files.table.report import counted
 
+GAIN = f"gain on {BASELINE}"
 LEGEND = (
     "Each sale ran in its recorded order, and adaptive learned only from the sales that had ended when it "
     "began. Hindsight is the optimum: the most that a seller could earn who saw every bid first."
@@ -18,7 +19,7 @@ _NO_HISTORY = (
 
 def headings(backtest: Comparison) -> list[str]:
     """The first column is text, and the others are numbers."""
-    gain = [] if backtest.backtested[0] == BASELINE else [f"gain on {BASELINE}"]
+    gain = [] if backtest.backtested[0] == BASELINE else [GAIN]
     return ["sale", "past sales", "arrivals", *backtest.backtested, "hindsight", *gain, "share"]
 
 

@@ -3,6 +3,7 @@
 In place of each instance's policy stands one that sells nothing, and writes down what it is shown.
 """
 
+import math
 import sys
 from collections.abc import Callable, Iterable
 from itertools import islice
@@ -19,6 +20,7 @@ from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.instance import Instance
 from stream_matcher.engine.seller import Decisions, Seller
 from stream_matcher.engine.terms import Terms
+from stream_matcher.events import times
 from stream_matcher.events.columns import Columns
 from stream_matcher.events.limits import Limits
 from stream_matcher.events.plain import Event, PlainOpen
@@ -33,6 +35,14 @@ def is_retry(event: Event, answer: bytes) -> bool:
     """Whether the engine's answer to it is marked as a duplicate."""
     end = b',"meta":%b}' % event.meta if event.meta else b"}"
     return answer.removesuffix(end).endswith(b'"duplicate":true')
+
+
+def _seconds(time: object) -> float:
+    """A time that the engine does not need may be missing, or spelt in any way."""
+    try:
+        return math.nan if times.is_unset(time) else times.seconds(time)
+    except ValueError:
+        return math.nan
 
 
 class SaleReader(Engine):
@@ -60,13 +70,11 @@ class SaleReader(Engine):
         sale = self.by_name[event.instance]
         if event.type == "arrival":
             if event.time is not None and not sale.terms.window and not is_retry(event, answer):
-                sale.last_arrival = Stamp(place, event.time)
-                if sale.first_arrival.spelling is None:
-                    sale.first_arrival = sale.last_arrival
+                sale.note_time(_seconds(event.time))
         elif event.type == "close":
             sale.closed_at = sale.closed_at or place
         elif event.type != "open":
-            sale.stamps.setdefault((event.type, event.id), Stamp(place, event.time))
+            sale.stamps.setdefault((event.type, event.id), Stamp(place, _seconds(event.time)))
 
     def open_instance(self, event: PlainOpen, terms: Terms) -> Instance:
         sale = self.by_name[event.instance] = Sale(event)

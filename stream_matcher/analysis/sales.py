@@ -4,7 +4,6 @@ import copy
 import math
 from array import array
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from itertools import compress
 from operator import not_
 from typing import Any, NamedTuple, Self
@@ -14,7 +13,6 @@ import numpy as np
 from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.core.moment import Moment
 from stream_matcher.engine.terms import Terms
-from stream_matcher.events import times as spelt
 from stream_matcher.events.plain import PlainOpen
 from stream_matcher.solvers.bids import Bids, BidTable
 from stream_matcher.solvers.changing_stock import CapacityChange, optimum_under_changes
@@ -41,15 +39,8 @@ class Stamp(NamedTuple):
 
     place: int
     """Among the events of its file."""
-    spelling: object
-
-    @property
-    def time(self) -> float:
-        """NaN where the event has none that can be read."""
-        try:
-            return math.nan if spelt.is_unset(self.spelling) else spelt.seconds(self.spelling)
-        except ValueError:
-            return math.nan
+    time: float
+    """NaN where the event has none that can be read."""
 
 
 class Sale:
@@ -78,7 +69,8 @@ class Sale:
         self.opened_at = 0
         self.closed_at: int | None = None
         """These two are places among the events of its file."""
-        self.first_arrival = self.last_arrival = Stamp(0, None)
+        self.began, self.ended = self.terms.window or (math.nan, math.nan)
+        """Without a window: the earliest and the latest of the arrivals' times, or NaN if none has one."""
         self.stamps: dict[tuple[str, str], Stamp] = {}
         """Of each of the `changes`, in their order, by its event's type and id."""
         self.forecast = event.forecast
@@ -92,14 +84,10 @@ class Sale:
         sale.forecast, sale.history = forecast, [each.name for each in past]
         return sale
 
-    @cached_property
-    def began(self) -> float:
-        """The start of the window, or else the first arrival's time, or else NaN."""
-        return self.terms.window[0] if self.terms.window else self.first_arrival.time
-
-    @cached_property
-    def ended(self) -> float:
-        return self.terms.window[1] if self.terms.window else self.last_arrival.time
+    def note_time(self, time: float) -> None:
+        if not math.isnan(time):
+            # In this order, a NaN from before gives way.
+            self.began, self.ended = min(time, self.began), max(time, self.ended)
 
     @property
     def cancellations(self) -> list[Cancellation]:

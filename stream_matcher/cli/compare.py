@@ -145,13 +145,14 @@ def _show(comparison: Comparison) -> None:
 def _show_backtest(backtest: Comparison) -> None:
     from stream_matcher.analysis import backtest_verdict as verdict
 
-    console, (name, *numbers) = data_console(), verdict.headings(backtest)
-    table = new_table([name], numbers)
-    for name, *cells in verdict.sale_rows(backtest):
-        table.add_row(printable(name), *cells)
-    table.add_section()
-    for row in verdict.total_rows(backtest):
-        table.add_row(*row, style="bold")
+    console, headings = data_console(), verdict.headings(backtest)
+    dropped = ("arrivals", verdict.GAIN) if console.width < 110 else ()
+    kept = [at for at, heading in enumerate(headings) if heading not in dropped]
+    table = new_table(headings[:1], [headings[at] for at in kept[1:]])
+    for rows, style in (verdict.sale_rows(backtest), ""), (verdict.total_rows(backtest), "bold"):
+        table.add_section()
+        for row in rows:
+            table.add_row(*(printable(row[at]) for at in kept), style=style)
     console.print(table, "")
     for line in verdict.advice(backtest):
         console.print(line, soft_wrap=True)
@@ -164,7 +165,9 @@ def _table(finding: Finding, narrow: bool) -> Table:
 
     headings = [f"recorded\n{heading}" for heading in verdict.RECORDED_HEADINGS]
     headings += [f"random\n{heading}" for heading in verdict.RANDOM_HEADINGS]
-    dropped = ("recorded\nfilled", "random\nrevenue", "random\norders") if narrow else ()
+    dropped = ["recorded\nfilled", "random\nrevenue", "random\norders"] if narrow else []
+    if not any(row.random for row in finding.policies):
+        dropped = headings[len(verdict.RECORDED_HEADINGS) :]
     kept = [at for at, heading in enumerate(headings) if heading not in dropped]
     table = new_table(["policy"], [*(headings[at] for at in kept), "guarantee"])
     table.columns[0].no_wrap = True

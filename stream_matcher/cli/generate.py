@@ -30,7 +30,7 @@ _LONGEST_WINDOW = 10**9
 @click.option(
     "--bids", type=click.IntRange(1, limits.MAX_BIDS), default=5, help="In each arrival; forest: 1."
 )
-@click.option("--capacity", type=click.IntRange(1), default=1, help="Of each slot.")
+@click.option("--capacity", type=click.IntRange(0), default=1, help="Of each slot.")
 @click.option(
     "--max-bundle",
     type=click.IntRange(1),

@@ -40,6 +40,7 @@ def test_the_seed_fixes_the_stream(tmp_path):
         (["--window", "nan"], "window"),
         (["--scenario", "hotel", "--problem", "forest"], "has its own"),
         (["--scenario", "rolling", "--capacity", 10**12], "year 9999"),
+        (["--scenario", "rolling", "--capacity", 0], "at least 1"),
     ],
 )
 def test_flags_that_do_not_go_together_are_refused(flags, cause):
@@ -60,6 +61,14 @@ def test_each_scenario_replays_without_an_error_and_runs_short_of_stock(scenario
     assert {answer.get("reason") for answer in answers} == {None, "accepted", "slot_taken"}
     ids = {type(event["id"]) for event in parsed(stream) if "id" in event}
     assert ids == {int if "--whole-ids" in flags else str}
+
+
+@pytest.mark.parametrize(("capacity", "accepted"), [(0, 0), (10**12, 50)])
+@pytest.mark.parametrize("scenario", ["auction", "hotel", "budgets"])
+def test_a_capacity_may_be_none_or_huge(scenario, capacity, accepted):
+    flags = ["--scenario", scenario, "--capacity", capacity, "--arrivals", 50, "--policy", "greedy"]
+    stream = run("generate", *flags).stdout_bytes
+    assert parsed(run("replay", "-", stdin=stream).stdout)[-1]["accepted"] == accepted
 
 
 def test_a_hotel_has_stays_rooms_and_cancels_in_the_order_of_time():

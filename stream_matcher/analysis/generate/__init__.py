@@ -29,6 +29,8 @@ def generate(workload: Workload) -> Iterator[tuple[str, bytes]]:
     """
     if workload.problem == "forest" and workload.slots < 2:
         raise EventError("invalid_event", "slots: a forest needs at least 2 vertices")
+    if workload.scenario == "rolling" and not workload.capacity:
+        raise EventError("invalid_event", "capacity: rolling stock needs at least 1")
     if workload.window is not None and not workload.window > 0:
         raise EventError("invalid_event", "window: should be a positive number of seconds")
     names = [f"{workload.name}-{number}" for number in range(1, workload.instances + 1)]
