@@ -2,7 +2,7 @@
 
 import { answerTable } from "./answers.js";
 import { element, show } from "./dom.js";
-import { count, counted, finePercent, headline, moment, money, percent, sentence } from "./format.js";
+import { count, counted, finePercent, headline, moment, money, percent } from "./format.js";
 import { badge, bar, empty, labelledBar, muted, name, phaseBadge, table, tile } from "./parts.js";
 import { plot } from "./plot.js";
 
@@ -42,10 +42,11 @@ function warnings({ proof_voided_by: cause, sample_warning: sample, demand }) {
 const latestDemand = (demand) => demand.findLast((point) => point.seen !== null) ?? { seen: 0, expected: 0 };
 
 function staleForecast(demand) {
-  const { seen, expected } = latestDemand(demand);
+  const { seen, expected, progress } = latestDemand(demand);
   const allowed = Math.max(STALE.share * expected, STALE.deviations * Math.sqrt(expected + 1));
   if (Math.abs(seen - expected) <= allowed) return null;
-  return sentence(`the forecast may be stale: it expected ${counted(expected, "arrival")} by now, and ${count(seen)} came`);
+  const gap = `it expected ${counted(expected, "arrival")}, and ${count(seen)} came`;
+  return `The forecast may be stale: in the first ${percent(progress)} of the sale ${gap}.`;
 }
 
 function tiles(instance) {
