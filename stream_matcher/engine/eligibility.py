@@ -1,8 +1,9 @@
 """Which bids may win at all. A policy sees no others, so it learns only from bids that it may accept."""
 
 import math
-from itertools import pairwise
-from operator import ge, sub
+from bisect import bisect_right
+from itertools import compress, count, pairwise
+from operator import eq, ge, sub
 
 from stream_matcher.core.batch import Batch
 from stream_matcher.core.inventory import Inventory
@@ -28,9 +29,10 @@ class Eligibility:
             late = [progress > 1 for progress in batch.progress]
             reasons = {row: "after_window" for row, is_late in enumerate(late) if is_late}
             counts = map(sub, batch.starts[1:], batch.starts)
-            kept = [not is_late for is_late, count in zip(late, counts, strict=True) for _ in range(count)]
+            kept = [not is_late for is_late, bids in zip(late, counts, strict=True) for _ in range(bids)]
         if len(set(batch.starts)) < len(batch.starts):
-            kept = _narrow(batch, kept, [True] * len(batch.values), "no_bids", reasons)
+            empty = compress(count(), map(eq, batch.starts, batch.starts[1:]))
+            kept, reasons = kept or [True] * len(batch.values), dict.fromkeys(empty, "no_bids") | reasons
         if self._inventory.can_expire and not all(passed := self._are_unexpired(batch)):
             kept = _narrow(batch, kept, passed, "slot_expired", reasons)
         if self._reserves is not None and not all(passed := self._meet_reserves(batch, self._reserves)):
@@ -67,7 +69,9 @@ def _narrow(
     batch: Batch, kept: list[bool] | None, passed: list[bool], reason: Reason, reasons: dict[int, Reason]
 ) -> list[bool]:
     kept = passed if kept is None else [*map(min, kept, passed)]
-    for row, (first, end) in enumerate(pairwise(batch.starts)):
-        if first == end or not (kept[first] or any(kept[first:end])):
+    starts, flags, end = batch.starts, bytes(passed), 0
+    while (failed := flags.find(0, end)) >= 0:
+        row = bisect_right(starts, failed) - 1
+        if not any(kept[starts[row] : (end := starts[row + 1])]):
             reasons.setdefault(row, reason)
     return kept

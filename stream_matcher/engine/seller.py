@@ -77,9 +77,10 @@ class Seller:
         end = rows[len(decided.reasons)] if decided.failure else len(batch)
         decisions = Decisions([barred.get(row) or next(reasons) for row in range(end)], {}, decided.failure)
         for at, won in decided.won.items():
-            first, after = batch.starts[rows[at] : rows[at] + 2]
-            positions = [*compress(range(after - first), kept[first:after])]
-            decisions.won[rows[at]] = [positions[each] for each in won]
+            row = rows[at]
+            if not all(its := kept[batch.starts[row] : batch.starts[row + 1]]):
+                won = [*map([*compress(range(len(its)), its)].__getitem__, won)]
+            decisions.won[row] = won
         return decisions
 
     def _decide(self, batch: Batch) -> Decisions:
@@ -110,8 +111,9 @@ class Seller:
     def _award(self, offer: Offer, chosen: Sequence[int]) -> Reason | list[int]:
         if not len(chosen):
             return "not_selected"
-        if min(chosen) < 0 or max(chosen) >= len(offer.values):
-            raise IndexError("the policy chose a bid that was not made")
+        for position in chosen:
+            if not 0 <= position < len(offer.values):
+                raise IndexError("the policy chose a bid that was not made")
         inventory, items, quantities = self.inventory, offer.items, offer.quantities
         won: dict[int, int] = {}
         for position in chosen:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from array import array
-from struct import pack
+from struct import calcsize, pack
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+# Python converts a `long` sooner than a `long long`.
+_QUICKER = {"q": "l", "Q": "L"} if calcsize("l") == calcsize("q") else {}
 
 
 def spans(starts: NDArray[np.int64], sizes: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -22,4 +25,6 @@ def spans(starts: NDArray[np.int64], sizes: NDArray[np.int64]) -> NDArray[np.int
 
 def as_array(typecode: str, numbers: list[Any]) -> array[Any]:
     """`array(typecode, numbers)`. For a long list, `struct.pack` gets there in half the time."""
-    return array(typecode, numbers if len(numbers) < 16 else pack(f"{len(numbers)}{typecode}", *numbers))
+    if len(numbers) < 16:
+        return array(typecode, numbers)
+    return array(typecode, pack(f"{len(numbers)}{_QUICKER.get(typecode, typecode)}", *numbers))

@@ -46,6 +46,10 @@ def instant(given: object) -> datetime:
 
 def seconds(given: object) -> float:
     """Since 1970."""
+    if (
+        type(given) is str and given > "1"
+    ):  # The usual spelling, in fewer calls. No unset time is among these.
+        return _from_text(given).timestamp()
     return instant(given).timestamp()
 
 
