@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-60
 
 def run_starts(labels: Ints) -> Ints:
     """Where each run of equal labels begins."""
-    return np.flatnonzero(np.concatenate(([True], labels[1:] != labels[:-1])))
+    return np.concatenate(([True], labels[1:] != labels[:-1])).nonzero()[0]
 
 
 def entries(column: array[Any], places: Ints) -> Floats:
@@ -34,7 +34,7 @@ def entries(column: array[Any], places: Ints) -> Floats:
 def best_alternative(surplus: Floats, owners: Ints) -> Floats:
     """By bid: the highest surplus among the other bids of its owner."""
     is_first = np.concatenate(([True], owners[1:] != owners[:-1]))
-    firsts, runs = np.flatnonzero(is_first), is_first.cumsum() - 1
+    firsts, runs = is_first.nonzero()[0], is_first.cumsum() - 1
     best = np.maximum.reduceat(surplus, firsts)[runs]
     is_best = surplus == best
     second = np.maximum.reduceat(np.where(is_best, 0, surplus), firsts)[runs]
@@ -76,7 +76,7 @@ class Demand:
     @cached_property
     def claimants(self) -> Ints:
         """Each claim's bid."""
-        return np.repeat(np.arange(len(self)), self.sizes)
+        return np.arange(len(self)).repeat(self.sizes) if self.has_bundles else np.arange(len(self))
 
     @property
     def has_bundles(self) -> bool:

@@ -53,7 +53,8 @@ def imagine(
     past: Demand, exposure: Exposure, stock: Floats, roots: Ints | None, random: RandomState
 ) -> Future:
     """`roots` gives each vertex's tree in a forest."""
-    traits, plain_values = estimate_traits(past, exposure.observed)
+    depth = stock.sum() / np.count_nonzero(stock)
+    traits, plain_values = estimate_traits(past, exposure.observed, depth)
     # How often each past arrival is expected again, for each slot and on the whole.
     again, recurrences = exposure.recurrences(traits.popularity)
     traits = replace(traits, popularity=exposure.coming(traits.popularity))
@@ -86,7 +87,7 @@ def imagine(
     owners = int(past.owners[-1]) + 1
     parts = [replace(repeats, owners=repeats.owners - owners * (time + 1)) for time in range(times)] + [pool]
     bids = Demand.joined(parts)
-    repeat_blur = _REPEAT_BLUR / stock[stock > 0].mean() ** _BLUR_FADING
+    repeat_blur = _REPEAT_BLUR / depth**_BLUR_FADING
     blur = np.repeat([repeat_blur, _LOOK_ALIKE_BLUR], [times * len(repeats), len(pool)])
     return Future(
         bids=bids.with_values(_blurred(bids, blur, past, random)),

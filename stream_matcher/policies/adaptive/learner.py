@@ -24,7 +24,7 @@ _ROUNDS_FOR_FEW = 2
 _FEW_SLOTS = 16
 _LEAST_CUSHION = 0.5
 # Where values tie, the excess is near 0. Prices must still move, to spread sales over the slots.
-_LEAST_EXCESS = 0.12
+_LEAST_EXCESS = 0.22
 
 
 class Learner:
@@ -88,7 +88,9 @@ class Learner:
             self.schedule.hasten()
         past, stock, lot = in_lots(scene.past.with_values(values), scene.stock)
         future = imagine(past, scene.exposure, stock, roots, random)
-        rounds = _ROUNDS_FOR_FEW if (len(stock) <= _FEW_SLOTS or moving) and prices.any() else _ROUNDS
+        rounds = _ROUNDS - moving
+        if (len(stock) <= _FEW_SLOTS or moving) and prices.any():
+            rounds = _ROUNDS_FOR_FEW
         if not (future.bids.has_bundles or future.bids.has_alternatives):
             rounds = 1
         prices, availability, demand, excess = settle(

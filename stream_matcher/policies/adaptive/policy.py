@@ -105,8 +105,9 @@ class Adaptive(Policy[Params]):
             return [*surpluses]
         if crowding.courtesy:
             crowding.charge_for_spoiling(offer, surpluses)
-        if len(set(surpluses.values())) == len(surpluses):
-            return sorted(surpluses, key=surpluses.__getitem__, reverse=True)
+        ranked = sorted(surpluses, key=surpluses.__getitem__, reverse=True)
+        if offer.items is None and surpluses[ranked[0]] > surpluses[ranked[1]]:
+            return ranked[:1]
         return sorted(surpluses, key=lambda at: (surpluses[at], offer.rank(at)), reverse=True)
 
     def screen(self, batch: Batch, start: int) -> list[Reason | None]:

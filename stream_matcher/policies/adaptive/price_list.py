@@ -8,9 +8,9 @@ So if the demand still to come has changed by a factor f, and the units left by 
 It needs no state of its own, only the inventory and the arrival at hand.
 """
 
-import math
 from array import array
 from collections.abc import Sequence
+from math import inf, log2
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +62,9 @@ class PriceList:
             self._lot = columns["lot"][0]
             self._motion = motion = Motion(*np.array(columns["motion"], dtype=np.float64).reshape(4, -1))
             self._bases = self.prices + motion.excess * np.log(np.maximum(motion.demand, _TINY))
-            self._lines = np.column_stack((self._bases, motion.excess, motion.cushion, motion.life)).tolist()
+            # `log2` takes a third of the time of `log`.
+            lines = np.array((self._bases, motion.excess * np.log(2), motion.cushion, motion.life))
+            self._lines = lines.T.tolist()
 
     def add_slots(self) -> None:
         self._rows.extend([-1] * (len(self._inventory.left) - len(self._rows)))
@@ -88,10 +90,10 @@ class PriceList:
         left, lot, taken = self._inventory.left, self._lot, (quantity - self._lot) / 2
         for slot in bundle:
             base, excess, cushion, life = self._lines[rows[slot]]
-            coming = share if life == math.inf else min(share, (self._inventory.expires[slot] - time) / life)
+            coming = share if life == inf else min(share, (self._inventory.expires[slot] - time) / life)
             if coming > 0:
                 units = left[slot] - taken
-                price = base + excess * math.log(coming / ((units if units > lot else lot) + cushion))
+                price = base + excess * log2(coming / ((units if units > lot else lot) + cushion))
                 if price > 0:
                     cost += price
         return cost

@@ -11,7 +11,6 @@ Worths depend on the other prices, so the two are worked out in turns.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,19 +22,16 @@ from stream_matcher.policies.adaptive.future import Future
 _AVAILABILITY_STEP = 0.9
 _LEAST_AVAILABILITY = 0.02
 # A leap falls short on purpose, so that prices do not swing.
-_LEAP, _MOST_SUBSTITUTION = 0.7, 3
+_LEAP, _MOST_SUBSTITUTION = 0.9, 3
 # The logarithm's weight is fitted. It is less for deep stock,
 # and for bundles, where a sale also strands other slots.
-_EAGERNESS, _DEEP_EAGERNESS = 1.15, 0.8
+_EAGERNESS, _DEEP_EAGERNESS = 1.15, 0.7
 _BUNDLE_EXPONENT = 0.6
 # A price is sought within this many octaves below the slot's best bid, to this many binary digits.
 _OCTAVES = 24
 _DIGITS = 14
 # A NumPy call costs about the same for one trial price as for this many.
 _TRIALS_AT_ONCE = 512
-
-Curve = Callable[[Floats], tuple[Floats, Floats]]
-"""From trial prices, a column a slot, to the bids expected above each and their total worth."""
 
 
 class Solution(NamedTuple):
@@ -65,21 +61,19 @@ def settle(
         return Solution(np.zeros(len(stock)), np.ones(len(stock)), demand, excess)
     luck = random.random_sample(len(bids))
     # Each slot of a bundle lays claim to the same surplus, so they must share the step.
-    step = 1 / (bids.sizes / future.overlap).mean()
-    unsold = np.flatnonzero(stock)
-    eagerness = np.where(stock[unsold] > 1, _DEEP_EAGERNESS, _EAGERNESS) * step**_BUNDLE_EXPONENT
+    step = 1 / (bids.sizes / future.overlap).mean() if bids.has_bundles else 1
+    (unsold,) = stock.nonzero()
+    curve, units = _Curve(future, unsold), stock[unsold]
+    eagerness = np.where(units > 1, _DEEP_EAGERNESS, _EAGERNESS) * step**_BUNDLE_EXPONENT
     prices, availability = prices * (stock > 0), availability.copy()
     for _ in range(rounds):
         worth, chance, substitution = _worths(future, prices, availability, luck)
-        curve, ceiling = _demand_curve(future, unsold, worth, chance)
-        asked, demand[unsold], excess[unsold] = _clear(curve, ceiling, stock[unsold], eagerness)
+        asked, wanted, excess[unsold] = _clear(curve, curve.fill(worth, chance), units, eagerness)
         move = step * (asked - prices[unsold])
         if leap and substitution:
-            move += _leap(move, asked, np.minimum(demand, stock)[unsold], substitution)
-        prices[unsold] = np.maximum(prices[unsold] + move, 0)
-        availability[unsold] += _AVAILABILITY_STEP * (
-            _availability(demand[unsold], stock[unsold]) - availability[unsold]
-        )
+            move += _leap(move, asked, np.minimum(wanted, units), substitution)
+        prices[unsold], demand[unsold] = np.maximum(prices[unsold] + move, 0), wanted
+        availability[unsold] += _AVAILABILITY_STEP * (_availability(wanted, units) - availability[unsold])
     return Solution(prices, availability, demand, excess)
 
 
@@ -102,80 +96,84 @@ def _worths(
     Last comes the substitution: what winners would gain from their second choices, over their lead on those.
     """
     bids = future.bids
-    unsold = availability[bids.slots]
+    unsold, asked = availability[bids.slots], prices[bids.slots]
+    gain, substitution = bids.values - bids.quantities * bids.total(asked), 0.0
     # Not a product: all slots are likelier to be there early than late. Exact if they sell at a steady pace.
-    fits = 1 / (1 + bids.total(1 / unsold - 1) / future.overlap)
-    gain = bids.values - bids.quantities * bids.total(prices[bids.slots])
-    substitution = 0.0
+    fits = 1 / (1 + bids.total(1 / unsold - 1) / future.overlap) if bids.has_bundles else unsold
     if bids.has_alternatives:
-        forgone = best_alternative(np.where(luck < fits, np.maximum(gain, 0), 0), bids.owners)
+        forgone = best_alternative(np.maximum(gain, 0) * (luck < fits), bids.owners)
         gain -= forgone
-        substitution = float(forgone[gain > 0].sum()) / (float(np.maximum(gain, 0).sum()) or math.inf)
+        chosen = (gain > 0).astype(np.float64)
+        substitution = float((forgone * chosen).sum()) / (float((gain * chosen).sum()) or math.inf)
+    if not bids.has_bundles:
+        return asked + gain / bids.quantities, bids.quantities, substitution
     # One rival blocks several of a bid's slots at once, and the loss must be counted only once.
-    worth = prices[bids.slots] + (gain / future.overlap / bids.quantities)[bids.claimants]
-    return worth, np.minimum(fits[bids.claimants] / unsold, 1) * bids.quantities[bids.claimants], substitution
+    worth = asked + (gain / future.overlap / bids.quantities)[bids.claimants]
+    chance = np.minimum(fits[bids.claimants] / unsold, 1) * bids.quantities[bids.claimants]
+    return worth, chance, substitution
 
 
-def _demand_curve(future: Future, unsold: Ints, worth: Floats, chance: Floats) -> tuple[Curve, Floats]:
-    """The curve of the unsold slots, and for each a price that no bid beats."""
-    useful = np.flatnonzero(worth > 0)
-    split = useful.searchsorted(future.repeated_claims)
-    repeats, pooled = useful[:split], useful[split:]
-    slots, level = future.bids.slots, future.level[unsold]
-    own = _Tails(slots[repeats], worth[repeats], chance[repeats], unsold)
-    plain = worth[pooled] / future.level[slots[pooled]]
-    pool = _Tails(future.tier[slots[pooled]], plain, chance[pooled], future.tier[unsold])
-    own_weight, pool_weight = future.repeat_weight[unsold], future.pool_weight[unsold]
+class _Curve:
+    """The demand for each unsold slot: its own repeats, and the look-alikes of its tier.
 
-    def curve(prices: Floats) -> tuple[Floats, Floats]:
-        own_count, own_worth = own.above(prices)
-        pool_count, pool_worth = pool.above(prices / level)
-        count = own_weight * own_count + pool_weight * pool_count
-        return count, own_weight * own_worth + pool_weight * level * pool_worth
+    Each of those is a group of claims. One sorted array serves all: group g has the keys from 2g to 2g + 1.
+    """
 
-    return curve, np.maximum(own.highest, level * pool.highest)
+    def __init__(self, future: Future, unsold: Ints) -> None:
+        slots, pooled = future.bids.slots, future.bids.slots[future.repeated_claims :]
+        tiers, own = future.tier + len(future.tier), slots[: future.repeated_claims]
+        self._groups = np.concatenate((own, tiers[pooled]))
+        self._levels = np.concatenate((np.ones(len(own)), future.level[pooled]))
+        self._group_count = tiers.max() + 1
+        # These four have two layers, own and pooled, each of one row with a column a slot.
+        self._asked = np.array([[unsold], [tiers[unsold]]])
+        self._firsts = 2.0 * self._asked
+        self._scales = np.array([[np.ones(len(unsold))], [future.level[unsold]]])
+        self._weights = np.array([[future.repeat_weight[unsold]], [future.pool_weight[unsold]]])
 
-
-class _Tails:
-    """Weighted amounts in groups. Tells, for each group that is `asked`, what lies above a limit."""
-
-    def __init__(self, groups: Ints, amounts: Floats, weights: Floats, asked: Ints) -> None:
-        highest = np.full(asked.max() + 1, 1e-100)
+    def fill(self, worth: Floats, chance: Floats) -> Floats:
+        """Take the claims as they now are. Returns, for each slot, a price that no bid beats."""
+        (useful,) = (worth > 0).nonzero()
+        groups, amounts = self._groups[useful], (worth / self._levels)[useful]
+        highest = np.full(self._group_count, 1e-100)
         np.maximum.at(highest, groups, amounts)
-        self.highest = highest[asked]
-        # One sorted array serves all groups: group g has the keys from 2g to 2g + 1.
         shares = amounts / highest[groups]
         keys = 2 * groups + shares
         order = keys.argsort()
-        self._keys, self._firsts = keys[order], 2.0 * asked
-        self._weights, self._shares = np.zeros((2, len(keys) + 1))
-        self._weights[1:] = weights[order].cumsum()
-        self._shares[1:] = (weights * shares)[order].cumsum()
+        self._keys, chances = keys[order], chance[useful[order]]
+        self._counts, self._sums = np.zeros((2, len(keys) + 1))
+        chances.cumsum(out=self._counts[1:])
+        (chances * shares[order]).cumsum(out=self._sums[1:])
         ends = self._keys.searchsorted(self._firsts + 1.5)
-        self._all_weights, self._all_shares = self._weights[ends], self._shares[ends]
+        self._all_counts, self._all_sums = self._counts[ends], self._sums[ends]
+        self._highest = highest[self._asked] * self._scales
+        self._sum_weights = self._weights * self._highest
+        ceiling: Floats = np.maximum(self._highest[0, 0], self._highest[1, 0])
+        return ceiling
 
-    def above(self, limits: Floats) -> tuple[Floats, Floats]:
-        """The total weight, and the weighted sum of the amounts."""
-        places = self._keys.searchsorted(self._firsts + np.minimum(limits / self.highest, 1), "right")
-        amounts = (self._all_shares - self._shares[places]) * self.highest
-        return self._all_weights - self._weights[places], amounts
+    def above(self, prices: Floats) -> tuple[Floats, Floats]:
+        """For rows of trial prices, a column a slot: the bids expected above each, and their total worth."""
+        places = self._keys.searchsorted(self._firsts + np.minimum(prices / self._highest, 1), "right")
+        counts = (self._all_counts - self._counts[places]) * self._weights
+        sums = (self._all_sums - self._sums[places]) * self._sum_weights
+        return counts[0] + counts[1], sums[0] + sums[1]
 
 
-def _clear(curve: Curve, ceiling: Floats, units: Floats, eagerness: Floats) -> tuple[Floats, Floats, Floats]:
+def _clear(curve: _Curve, ceiling: Floats, units: Floats, eagerness: Floats) -> tuple[Floats, Floats, Floats]:
     """Solve every slot's equation by one search. Returns the prices, the demand at them and its excess."""
     digits = min(max((_TRIALS_AT_ONCE // len(units)).bit_length() - 1, 1), _DIGITS // 2)
     fractions = np.arange(1, 2**digits)[:, np.newaxis] / 2**digits
-    low, width = np.full(len(units), -float(_OCTAVES)), float(_OCTAVES)
+    low, width, others = np.full(len(units), -float(_OCTAVES)), float(_OCTAVES), units - 1 + 1e-9
     for _ in range(-(-_DIGITS // digits)):
         trials = ceiling * np.exp2(low + width * fractions)
-        demand, worth = curve(trials)
+        demand, worth = curve.above(trials)
         paid = trials * demand
         excess = np.maximum(worth - paid, 1e-9 * trials)
-        too_cheap = demand > units - 1 + eagerness * np.log1p(paid / excess) + 1e-9
+        too_cheap = demand > others + eagerness * np.log1p(paid / excess)
         width /= 2**digits
-        low += width * too_cheap.sum(axis=0)
-    prices = np.where(low > -_OCTAVES, ceiling * np.exp2(low), 0)
-    demand, worth = curve(prices)
+        low += width * np.add.reduce(too_cheap)
+    prices = ceiling * np.exp2(low) * (low > -_OCTAVES)
+    (demand,), (worth,) = curve.above(prices)
     return prices, demand, np.maximum(worth / np.maximum(demand, 1e-9) - prices, 0)
 
 

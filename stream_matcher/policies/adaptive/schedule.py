@@ -33,14 +33,14 @@ class _Cadence(NamedTuple):
 
 _FIXED = _Cadence(early_growth=0.5, growth=0.5, shrinkage=0.35, stride=0.05, least_gap=5, least_stride=0)
 # Prices that follow the stock between solves stay right for longer.
-_MOVING = _Cadence(early_growth=2, growth=1, shrinkage=0.6, stride=0.2, least_gap=12, least_stride=80)
+_MOVING = _Cadence(early_growth=2, growth=1.2, shrinkage=0.6, stride=0.2, least_gap=12, least_stride=120)
 _EARLY = 0.01
 # Prices follow the stock where slots have this many units on average. One unit has no level to follow.
 DEEP_STOCK = 3
 # A solve's cost, and its journal entry, are spread over at least one arrival for so many slots.
 _SLOTS_PER_ARRIVAL = 500
 # The end of the sale is worth a solve of moving prices only after one arrival for so many sampled claims.
-_CLAIMS_PER_ARRIVAL = 40
+_CLAIMS_PER_ARRIVAL = 20
 _MOST_WATCHED = 0.2
 _LEAST_PROGRESS = 1e-6
 # The rate of the latest third of the arrivals counts where it is this many standard errors from the mean.

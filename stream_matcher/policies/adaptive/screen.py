@@ -14,6 +14,8 @@ from stream_matcher.policies.base import screening
 
 # Arrays round otherwise than single numbers do, so a bid this close to its price is left to `decide`.
 _ROUNDING = 1 - 1e-9
+# Tallies for each claim. Slots that share one overstate their risk, which only leaves more to `decide`.
+_SHARED_TALLIES = 16
 
 
 def sure_rejections(
@@ -38,7 +40,7 @@ def sure_rejections(
     fits = np.minimum.reduceat(spare, firsts) >= 0
     may_win = fits & (bids.values >= prices * _ROUNDING)
     # The reason depends on whether a bid still fits, and what others may win could go meanwhile.
-    _, places = np.unique(slots, return_inverse=True)
+    places = slots % (_SHARED_TALLIES * len(slots))
     at_risk = np.bincount(places, units * may_win.repeat(sizes))[places]
     will_fit = np.minimum.reduceat(spare - at_risk, firsts) >= 0
     return screening(bids.best(will_fit) & ~bids.best(may_win), ~bids.best(fits))

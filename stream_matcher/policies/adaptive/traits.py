@@ -15,7 +15,9 @@ from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints
 
 # A slot's own bids and the pool count alike once it has this many: few where slots are seen to
 # differ in level, many where they look alike.
-_HALF_TRUST = (3.0, 40.0)
+_LEAST_HALF_TRUST, _MOST_HALF_TRUST = 3.0, 40.0
+# Fitted. A deeper stock takes more bids to price, up to this many times as many.
+_DEEPEST = 4
 # Slots count as different only beyond this many standard errors. A false difference costs twice: the
 # slots left unsold are those whose bids happened to be low.
 _DOUBT = 1.5
@@ -44,15 +46,14 @@ class Traits:
         return Traits(popularity, mean(self.level), mean(self.trust))
 
 
-def estimate_traits(past: Demand, observed: Floats) -> tuple[Traits, Floats]:
+def estimate_traits(past: Demand, observed: Floats, depth: float) -> tuple[Traits, Floats]:
     """The traits, and each bid's value as it would be for slots of level 1.
 
-    `observed` tells how long each slot has been on sale, where the mean is 1.
+    `observed` tells how long each slot has been on sale, where the mean is 1. `depth` is the mean stock.
     """
     slots = len(observed)
     # An arrival is one witness for a slot, however many of its bids name it.
-    pairs = past.arrivals[past.claimants] * slots + past.slots
-    _, witnesses, witness_of = np.unique(pairs, return_index=True, return_inverse=True)
+    witnesses, witness_of = _distinct(past.arrivals[past.claimants] * slots + past.slots)
     named = past.slots[witnesses]
     worth = past.unit_values[past.claimants[witnesses]]
     worth = np.maximum(worth / worth.mean(), 1e-12)
@@ -70,8 +71,17 @@ def estimate_traits(past: Demand, observed: Floats) -> tuple[Traits, Floats]:
     # Against a level that it helped to set, a bid looks too ordinary. So half of its say is removed.
     own_level = (totals[past.slots] - worth[witness_of] / 2) / (counts[past.slots] - 0.5 + prior)
     plain_values = past.values / (past.total(own_level) / past.sizes)
-    trust = expected / (expected + np.clip(prior / 8, *_HALF_TRUST))
+    least = _LEAST_HALF_TRUST * min(depth, _DEEPEST)
+    trust = expected / (expected + min(max(prior / 8, least), _MOST_HALF_TRUST))
     return Traits(popularity, level, trust), plain_values
+
+
+def _distinct(pairs: Ints) -> tuple[Ints, Ints]:
+    """Where each value first stands, and each entry's place among those. Most often none repeats."""
+    ordered = np.sort(pairs)
+    if (ordered[1:] != ordered[:-1]).all():
+        return (everyone := np.arange(len(pairs))), everyone
+    return np.unique(pairs, return_index=True, return_inverse=True)[1:]
 
 
 def _popularity_prior(counts: Floats, observed: Floats, arrivals: int) -> float:
