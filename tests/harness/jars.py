@@ -20,17 +20,17 @@ class KafkaUnavailable(Exception):
 
 
 @functools.cache
-def classpath() -> str:
-    """The class path of a broker. The first call on a machine downloads about 40 MB."""
+def classpath(pom: Path = POM) -> str:
+    """Of a broker, unless `pom` lists other jars. The first call on a machine downloads about 40 MB."""
     _require_java()
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stream-matcher"
     cache.mkdir(parents=True, exist_ok=True)
-    jars = cache / f"kafka-{VERSION}-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    jars = cache / f"kafka-{VERSION}-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
     with (cache / "lock").open("w") as lock:
         # Parallel test processes all arrive here at once on a new machine.
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not jars.exists():
-            _resolve(jars)
+            _resolve(pom, jars)
     return os.pathsep.join(str(jar) for jar in sorted(jars.glob("*.jar")))
 
 
@@ -43,13 +43,13 @@ def _require_java() -> None:
         raise KafkaUnavailable(f"`java` is older than version {OLDEST_JAVA}")
 
 
-def _resolve(jars: Path) -> None:
+def _resolve(pom: Path, jars: Path) -> None:
     if not shutil.which("mvn"):
         raise KafkaUnavailable("Maven is not installed")
     partial = jars.with_suffix(".partial")
     shutil.rmtree(partial, ignore_errors=True)
     goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", f"-DoutputDirectory={partial}"]
-    command = ["mvn", "-B", "-q", "-f", str(POM), f"-Dkafka.version={VERSION}", *goal]
+    command = ["mvn", "-B", "-q", "-f", str(pom), f"-Dkafka.version={VERSION}", *goal]
     maven = subprocess.run(command, capture_output=True, text=True)
     if maven.returncode:
         raise KafkaUnavailable(f"Maven could not fetch Kafka: {maven.stdout[:1000]}")
