@@ -7,13 +7,13 @@ import argparse
 import csv
 import os
 import random
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from multiprocessing import Process
 from pathlib import Path
+
+from benchmarks.speed.local_runs import command_usage
+from tests.harness.workers import COMMAND
 
 HEADINGS = ["arrival", "time", "slot", "start", "length", "quantity", "value", "cancelled"]
 FLAGS = ["--split", "month", "--capacity", "500", "--timezone", "Europe/Berlin", "--clock-change", "earlier"]
@@ -80,21 +80,10 @@ FORMS = {"csv": save_csv, "csv-local": save_local_csv, "parquet": save_parquet, 
 def measure(rows: int, form: str = "csv") -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table")
-        # In a process of its own, since a child's peak starts at its parent's size.
-        saving = Process(target=FORMS[form], args=(path, rows))
-        saving.start()
-        saving.join()
-        command = [sys.executable, "-m", "stream_matcher", "import", path, *FLAGS, "-o", os.devnull]
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
-            told = child.stderr.read()
-            _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            sys.exit(told)
-        return {
-            "file, MB": path.stat().st_size / 1e6,
-            "CPU seconds": usage.ru_utime + usage.ru_stime,
-            "peak memory, MB": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6,
-        }
+        FORMS[form](path, rows)
+        usage = command_usage([*COMMAND, "import", path, *FLAGS, "-o", os.devnull])
+        size = path.stat().st_size / 1e6
+    return {"file, MB": size, "CPU seconds": usage["seconds"], "peak memory, MB": usage["memory"]}
 
 
 def main() -> None:

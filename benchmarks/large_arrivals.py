@@ -88,6 +88,10 @@ def rules(problem: Problem) -> Iterator[dict[str, Any]]:
     yield {"policy": "sample-and-price", "params": {"pricing": "optimal"}}
 
 
+def name_of(rule: dict[str, Any]) -> str:
+    return " ".join([rule["policy"], *rule.get("params", {}).values()])
+
+
 def cost(problem: Problem, rule: dict[str, Any], bids: Bids) -> float:
     """CPU seconds. Raises `EventError` where the `open` or the arrival is refused."""
     names = dict.fromkeys(slot for each in bids for slot in each["slots"])
@@ -129,15 +133,17 @@ def stream_cost(value: Callable[[random.Random, float, float], float], slots: in
     return (time.process_time() - started) / arrivals
 
 
+FORMS: dict[str, Callable[[random.Random, float, float], float]] = {
+    "independent": lambda rng, *_: 100 * rng.random(),
+    "product": lambda _, bidder, slot: bidder * slot,
+    "tied product": lambda _, bidder, slot: round(bidder) * round(slot),
+}
+
+
 def report_product_form(runs: int) -> None:
-    forms: dict[str, Callable[[random.Random, float, float], float]] = {
-        "independent": lambda rng, *_: 100 * rng.random(),
-        "product": lambda _, bidder, slot: bidder * slot,
-        "tied product": lambda _, bidder, slot: round(bidder) * round(slot),
-    }
-    click.echo("µs an arrival\nslots  bids" + "".join(f"{name:>14}" for name in forms))
+    click.echo("µs an arrival\nslots  bids" + "".join(f"{name:>14}" for name in FORMS))
     for slots, bids in ((100, 10), (1000, 10)):
-        costs = [min(stream_cost(form, slots, bids) for _ in range(runs)) for form in forms.values()]
+        costs = [min(stream_cost(form, slots, bids) for _ in range(runs)) for form in FORMS.values()]
         click.echo(f"{slots:5} {bids:5}" + "".join(f"{1e6 * each:14.0f}" for each in costs))
 
 
@@ -160,10 +166,9 @@ def main(
         small, large = (shape(count, random.Random(0)) for count in (bids, 10 * bids))
         for rule in rules(problem):
             if not policies or rule["policy"] in policies:
-                name = " ".join([rule["policy"], *rule.get("params", {}).values()])
                 row = growth(problem, rule, small, large, runs)
                 if "invalid_event" not in row:
-                    click.echo(f"{shape.__name__:19}{name:25}{row}")
+                    click.echo(f"{shape.__name__:19}{name_of(rule):25}{row}")
 
 
 if __name__ == "__main__":

@@ -1,133 +1,104 @@
-"""Run the benchmarks on a fresh Apache Kafka. A whole run writes docs/performance.md."""
+"""Measures speed and memory, and writes the tables of docs/performance.md."""
 
-import argparse
 import compileall
 import logging
-import statistics
-import sys
-import tempfile
-from collections.abc import Callable, Iterator
-from functools import partial
+import os
+import platform
+import re
+import time
+import traceback
+from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.speed import kafka_runs, local_runs, streams
-from benchmarks.speed.kafka_runs import Figures
-from benchmarks.speed.page import page
-from benchmarks.speed.streams import synthetic, usual
-from tests.harness.kafka import FULL_SPEED, KafkaCluster
+import click
+import psutil
+
+from benchmarks.revenue import with_table
+from benchmarks.speed import (
+    growth,
+    http_latency,
+    large_inputs,
+    latency,
+    market_changes,
+    memory,
+    neighbour,
+    release,
+    throughput,
+)
+from benchmarks.speed.bench import Bench, Tables
+from tests.harness import jars
 from tests.harness.workers import CHECKOUT
 
-Runs = dict[str, Callable[[], Figures]]
+PAGE = CHECKOUT / "docs" / "performance.md"
 
 
-def throughput(broker: str) -> Iterator[Runs]:
-    run = partial(kafka_runs.throughput, broker)
-    run("worker", usual())  # Warms up the broker's compiler.
-    yield {
-        "worker": partial(run, "worker", usual()),
-        "retries": partial(run, "worker", streams.with_retries(usual())),
-        "two workers": partial(run, "worker", usual(), workers=2),
-        "copy": partial(run, "copy", usual()),
-        "quix": partial(run, "quix", usual()),
-        "faust": partial(run, "faust", usual()),  # Last, as it would put minutes between the others.
+def machine(bench: Bench) -> Tables:
+    described = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    # A virtual machine's model name may not tell one generation of CPU from another.
+    cpu = re.search(r"cpu family\s*: (\d+).*?model name\s*: ([^\n]*).*?cpu MHz\s*: (\d+)", described, re.S)
+    facts = {
+        "CPU": f"{cpu[2]}, family {cpu[1]}, {int(cpu[3]) / 1000:.1f} GHz" if cpu else platform.machine(),
+        "Cores": str(os.cpu_count()),
+        "Memory": f"{psutil.virtual_memory().total / 2**30:.0f} GiB",
+        "Python": platform.python_version(),
+        "aiokafka": version("aiokafka"),
+        "Kafka and Kafka Streams": jars.VERSION,
+        "Runs": str(bench.repeats),
     }
-    if streams.ADX.exists():
-        yield {"adx": partial(run, "worker", streams.adx_under_adaptive())}
+    return {"machine": [[*facts], [*facts.values()]]}
 
 
-def latency(broker: str) -> Iterator[Runs]:
-    run, steady, lone = partial(kafka_runs.latency, broker), synthetic(arrivals=5000), synthetic(arrivals=3)
-    # Until the broker has compiled its transaction code, its compiler takes most of a core.
-    for contender in ("worker", "echo") * 3:
-        run(contender, steady, 5000)
-    yield {
-        "steady worker": partial(run, "worker", steady, 5000),
-        "steady echo": partial(run, "echo", steady, 5000),
-        "single worker": partial(run, "worker", steady, 5000, partitions=1),
-        "single echo": partial(run, "echo", steady, 5000, partitions=1),
-        "lone worker": partial(run, "worker", lone, 8),
-        "lone echo": partial(run, "echo", lone, 8),
-    }
+# Those that need no broker come first, so that none is running beside them. Latency comes when it is warm.
+SECTIONS = {
+    "machine": machine,
+    "growth": growth.tables,
+    "changes": market_changes.tables,
+    "solving": large_inputs.solving,
+    "memory": memory.tables,
+    "import": large_inputs.importing,
+    "workloads": throughput.workloads,
+    "peers": throughput.peers,
+    "release": release.tables,
+    "http": http_latency.tables,
+    "latency": latency.tables,
+    "neighbour": neighbour.tables,
+}
 
 
-def growth(broker: str) -> Iterator[Runs]:
-    run, many = partial(kafka_runs.throughput, broker, "worker"), synthetic(instances=100, arrivals=5000)
-    yield {
-        "few arrivals": partial(run, synthetic(arrivals=10_000)),
-        "arrivals": partial(run, synthetic(arrivals=100_000)),
-    }
-    yield {
-        "slots": partial(run, synthetic(slots=10_000)),
-        "base": partial(run, usual()),
-        "instances": partial(run, many),
-        "partitions": partial(run, many, partitions=40),
-    }
+def publish(tables: Tables, to_page: bool) -> None:
+    page = PAGE.read_text(encoding="utf-8")
+    for marks, rows in tables.items():
+        click.echo("\n".join(" | ".join(row) for row in rows) + "\n")
+        page = with_table(page, marks, rows)
+    if to_page:
+        PAGE.write_text(page, encoding="utf-8")
 
 
-def large(broker: str) -> Iterator[Runs]:
-    big = synthetic(instances=1, arrivals=1_000_000, name="big")
-    # A fifth of a million arrivals make a sample of a million bids.
-    big.events[0] = big.events[0][:-1] + b',"params":{"sample_fraction":0.2}}'
-    neighbour = synthetic(instances=1, arrivals=800, name="neighbour")
-    yield {"big": partial(kafka_runs.pricing_and_restore, broker, big, neighbour)}
-    yield {
-        "open": partial(kafka_runs.worker_memory, broker, synthetic(instances=10_000, slots=100, arrivals=20))
-    }
-
-
-def local(directory: Path) -> Runs:
-    return {
-        "replay": partial(local_runs.replay, usual(), directory),
-        "held": partial(local_runs.bytes_held, synthetic(instances=1, arrivals=100_000)),
-        "10,000 closed": lambda: local_runs.replay_peak(local_runs.one_after_another(10_000), directory),
-        "100,000 closed": lambda: local_runs.replay_peak(local_runs.one_after_another(100_000), directory),
-    }
-
-
-ON_KAFKA = {each.__name__: each for each in (throughput, latency, growth, large)}
-
-
-def medians(runs: Runs, repeats: int) -> dict[str, Figures]:
-    """The contenders take turns, so that a slow spell of the machine falls on all alike."""
-    results: dict[str, list[Figures]] = {name: [] for name in runs}
-    for _ in range(repeats):
-        for name, run in runs.items():
-            results[name].append(figures := run())
-            print(name, {key: round(value, 2) for key, value in figures.items()}, file=sys.stderr)
-    return {name: _summary(repeated) for name, repeated in results.items()}
-
-
-def _summary(repeated: list[Figures]) -> Figures:
-    ways = {"": statistics.median, "least ": min, "most ": max}
-    return {
-        prefix + key: summarise(each[key] for each in repeated)
-        for key in repeated[0]
-        for prefix, summarise in ways.items()
-    }
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    sections = ["local", *ON_KAFKA]
-    parser.add_argument("--only", nargs="+", choices=sections, help="print these sections; write no page")
-    parser.add_argument("--repeats", type=int, default=3)
-    arguments = parser.parse_args()
+@click.command(help=__doc__)
+@click.option("--only", multiple=True, type=click.Choice(list(SECTIONS)), help="May be repeated.")
+@click.option("--repeats", default=3, type=click.IntRange(1), show_default=True)
+@click.option(
+    "--scale",
+    default=1.0,
+    type=click.FloatRange(0, min_open=True),
+    help="Of the inputs' sizes, for a trial. The page is written only at 1.",
+)
+def main(only: tuple[str, ...], repeats: int, scale: float) -> None:
     # As pip does when it installs. Otherwise each start may compile the package anew.
     compileall.compile_dir(CHECKOUT / "stream_matcher", quiet=1)
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    figures: dict[str, Figures] = {}
-    wanted = arguments.only or sections
-    # Before there is a broker, whose work on the other sections' topics would take from the same cores.
-    if "local" in wanted:
-        with tempfile.TemporaryDirectory() as directory:
-            figures |= medians(local(Path(directory)), arguments.repeats)
-    if on_kafka := [section for name, section in ON_KAFKA.items() if name in wanted]:
-        with KafkaCluster(jvm=FULL_SPEED) as kafka:
-            for section in on_kafka:
-                for runs in section(kafka.address):
-                    figures |= medians(runs, arguments.repeats)
-    if not arguments.only:
-        (CHECKOUT / "docs" / "performance.md").write_text(page(figures, arguments.repeats))
+    failed = []
+    with Bench(repeats, scale) as bench:
+        for name in (name for name in SECTIONS if name in only or not only):
+            started = time.monotonic()
+            try:
+                publish(SECTIONS[name](bench), to_page=scale == 1)
+            except Exception:
+                traceback.print_exc()
+                failed.append(name)
+            click.echo(f"==> {name} took {time.monotonic() - started:.0f} s", err=True)
+    if failed:
+        raise click.ClickException(f"These failed, and their tables are as they were: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

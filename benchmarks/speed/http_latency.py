@@ -1,11 +1,8 @@
 """The time that a caller waits for a decision: by `POST /api/events`, and by `Client`.
 
-python -m benchmarks.speed.http_latency [--calls N] [--broker HOST:PORT]
-
 One worker serves both ways, in alternating rounds, so that a busy moment slows both alike.
 """
 
-import argparse
 import asyncio
 import tempfile
 import time
@@ -13,14 +10,15 @@ import uuid
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack
+from functools import partial
 from itertools import count
 from pathlib import Path
 
 import aiohttp
 import numpy as np
 
+from benchmarks.speed.bench import Bench, Figures, Tables, spread
 from stream_matcher.client import Client
-from tests.harness.kafka import KafkaCluster
 from tests.harness.workers import Workers
 
 CALLERS = (1, 200)
@@ -33,18 +31,27 @@ Ask = Callable[[str, str], Awaitable[bool]]
 """From an instance and an id, to whether the bid won."""
 
 
-def measure(calls: int = 120, broker: str | None = None) -> dict[str, float]:
+def tables(bench: Bench) -> Tables:
+    figures = bench.turns({"http": partial(measure, bench.broker, bench.size(120))})["http"]
+    rows = [["Way", "Callers at once", "Median, ms", "99th percentile, ms"]]
+    for callers in CALLERS:
+        for way, name in (("http", "`POST /api/events`"), ("client", "`Client`")):
+            waits = (spread(figures[f"{way}_{callers}_p{rank}_ms"]) for rank in (50, 99))
+            rows.append([name, str(callers), *waits])
+    return {"http": rows}
+
+
+def measure(broker: str, calls: int) -> Figures:
     """A lone caller makes `calls` calls each way. In a crowd, each makes a tenth as many."""
     app_id = f"bench-{uuid.uuid4().hex[:8]}"
     with ExitStack() as stack:
-        broker = broker or stack.enter_context(KafkaCluster()).address
         directory = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         workers = stack.enter_context(Workers(broker, app_id, directory))
         worker = workers.start("--accept-events", session_timeout=60)
         return asyncio.run(_compare(Client(broker, app_id=app_id), f"{worker.url}/api/events", calls))
 
 
-async def _compare(client: Client, url: str, calls: int) -> dict[str, float]:
+async def _compare(client: Client, url: str, calls: int) -> Figures:
     async def by_client(instance: str, id: str) -> bool:
         return (await client.bid(instance, id, _BIDS)).accepted
 
@@ -79,19 +86,3 @@ async def _call(ask: Ask, calls: int) -> list[float]:
         waits.append(time.perf_counter() - started)
         assert accepted, "a bid for plentiful seats was rejected"
     return waits
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--calls", type=int, default=120, help="of the lone caller, each way")
-    parser.add_argument("--broker", help="a Kafka to use, and leave topics on, in place of a new one")
-    figures = measure(**vars(parser.parse_args()))
-    print("| callers at once | way | median, ms | 99th percentile, ms |\n| --- | --- | --- | --- |")
-    for callers in CALLERS:
-        for way, name in (("http", "`POST /api/events`"), ("client", "`Client`")):
-            median, tail = (figures[f"{way}_{callers}_p{rank}_ms"] for rank in (50, 99))
-            print(f"| {callers} | {name} | {median:.0f} | {tail:.0f} |")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,85 +1,74 @@
-"""The measurements that need no broker: `replay`, and memory."""
+"""The measurements that need no broker: of `replay`, and of the engine with its journal in this process."""
 
 import gc
-import os
+import json
 import subprocess
 import sys
 import time
-import tracemalloc
-from collections.abc import Iterable, Sequence
-from itertools import islice
+from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.speed.kafka_runs import Figures
+from benchmarks.speed.bench import Figures
 from benchmarks.speed.streams import Stream, write
+from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.engine import Engine
+from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
 from stream_matcher.events.columns import Columns
-from stream_matcher.events.decoding import decode
 from tests.harness.workers import COMMAND, environment
 
+FULL_BATCH = 8000
+"""What a worker with a backlog takes from a partition."""
 # A child's peak memory starts at its parent's size, so a small process stands in between.
-_PEAK = """
+_USAGE = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print([usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)])
 """
 
 
-def replay(stream: Stream, directory: Path) -> Figures:
-    whole, opening = (
-        write(directory / "whole", stream.events),
-        write(directory / "opening", stream.events[:1]),
+def command_usage(command: Sequence[str | Path]) -> Figures:
+    """CPU seconds, and peak megabytes."""
+    printed = subprocess.run(
+        [sys.executable, "-c", _USAGE, *command], capture_output=True, text=True, env=environment()
     )
-    figures = {"start": _timed_replay(opening, directory / "out")[0]}
-    one_core = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
-    for name, prefix in (("rate", []), ("one core", one_core)):
-        seconds, printed = _timed_replay(whole, directory / "out", prefix)
-        assert printed == stream.answers
-        figures[name] = (len(stream.events) - stream.opens) / seconds
-    return figures
+    assert printed.returncode == 0, printed.stderr
+    seconds, peak = json.loads(printed.stdout)
+    return {"seconds": seconds, "memory": peak / 1e6}
 
 
-def _timed_replay(events: Path, output: Path, prefix: Sequence[str] = ()) -> tuple[float, list[bytes]]:
-    with output.open("wb") as file:
-        os.sync()  # The input has just been written, and the disk's work on it must not be timed.
-        started = time.perf_counter()
-        subprocess.run([*prefix, *COMMAND, "replay", events], stdout=file, env=environment(), check=True)
-        seconds = time.perf_counter() - started
-    return seconds, output.read_bytes().splitlines()
+def replay(stream: Stream, directory: Path, command: Sequence[str] = COMMAND) -> Figures:
+    """Arrivals a CPU second, the start included, and peak megabytes."""
+    usage = command_usage([*command, "replay", write(directory / "events", stream.events)])
+    return {"cpu": stream.arrivals / usage["seconds"], "memory": usage["memory"]}
 
 
-def replay_peak(events: Iterable[bytes], directory: Path) -> Figures:
-    command = [sys.executable, "-c", _PEAK, *COMMAND, "replay", write(directory / "events", events)]
-    started = time.perf_counter()
-    kilobytes = int(subprocess.run(command, capture_output=True, check=True, env=environment()).stdout)
-    return {"megabytes": kilobytes * 1024 / 1e6, "seconds": time.perf_counter() - started}
+def engine_cost(before: list[bytes], timed: list[bytes], batch: int = FULL_BATCH) -> Figures:
+    """The CPU seconds and the journal bytes of the `timed` events."""
+    engine = Engine(entry_bytes=DEFAULT_ENTRY_BYTES)
+    feed(engine, before)
+    # The collector is set as a worker sets it, and does not visit what the benchmark itself holds.
+    gc.set_threshold(200_000)
+    gc.collect()
+    gc.freeze()
+    started = time.process_time()
+    journal = feed(engine, timed, batch)
+    seconds = time.process_time() - started
+    gc.unfreeze()
+    return {"seconds": seconds, "journal": journal}
 
 
-def one_after_another(instances: int) -> Iterable[bytes]:
-    for name in range(instances):
-        yield b'{"type":"open","instance":"i%d","slots":["a","b","c"],"expected_arrivals":2}' % name
-        for id in range(2):
-            yield b'{"type":"arrival","instance":"i%d","id":"%d","bids":[{"slots":["a"],"value":1}]}' % (
-                name,
-                id,
-            )
-        yield b'{"type":"close","instance":"i%d"}' % name
+def feed(engine: Engine, events: list[bytes], batch: int = FULL_BATCH) -> int:
+    """Returns the bytes of journal."""
+    journal = 0
+    for start in range(0, len(events), batch):
+        answers = engine.answer_all(Columns(events[start : start + batch]))
+        assert Refusal not in map(type, answers), next(each for each in answers if type(each) is Refusal)
+        journal += sum(len(entry.payload) for entry in engine.take_changes().entries)
+    return journal
 
 
-def bytes_held(stream: Stream) -> Figures:
-    """For one instance: what is allocated at the end of its sample, and at its own end."""
-    cut = next(at for at, answer in enumerate(stream.answers) if at and b'"sampling"' not in answer)
-    engine, events = Engine(), iter(stream.events)
-    engine.answer(decode(next(events)))
-
-    def held_after(count: int) -> int:
-        for _ in range(0, count, 1000):
-            engine.answer_all(Columns([*islice(events, min(1000, count))]))
-            count -= 1000
-        gc.collect()
-        return tracemalloc.get_traced_memory()[0]
-
-    tracemalloc.start()
-    sampling, selling = held_after(cut - 1), held_after(len(stream.events) - cut)
-    tracemalloc.stop()
-    return {"bid": sampling / (5 * (cut - 1)), "arrival": selling / (len(stream.events) - 1)}
+def end_of_sample(stream: Stream) -> int:
+    """The place of the first arrival past the sample, in a stream of one instance."""
+    answers = Engine().answer_all(Columns(stream.events))
+    return next(at for at, answer in enumerate(answers) if at and b'"sampling"' not in answer)

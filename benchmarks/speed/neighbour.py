@@ -1,97 +1,89 @@
 """A slow neighbour: the latency of `greedy` sales while another partition of the worker solves flat out.
 
-    python -m benchmarks.speed.neighbour [--broker HOST:PORT]
-
 Each run starts a worker, times the sales by themselves, gives partition 0 a backlog that it cannot finish,
 and times them again.
 """
 
-import argparse
 import itertools
-import logging
+import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
-import numpy as np
-
-from benchmarks.speed.kafka_runs import Figures, paced
-from benchmarks.speed.rig import Rig
-from benchmarks.speed.streams import Stream, home
+from benchmarks.speed.bench import Bench, Figures, Tables, spread
+from benchmarks.speed.kafka_runs import paced
+from benchmarks.speed.rig import PARTITIONS, Rig
+from benchmarks.speed.streams import Stream, audit, home, write
 from stream_matcher.analysis.generate import Workload, generate
-from tests.harness.kafka import KafkaCluster
+from tests.harness.workers import COMMAND, environment
 
-PARTITIONS, RATE, SECONDS = 4, 300, 6
-NEIGHBOURS = {
-    "reoptimize, matching": Workload(policy="reoptimize", arrivals=5000, slots=1000),
-    "reoptimize, bundles": Workload("bundles", policy="reoptimize", arrivals=2000, slots=100, bids=2),
-    "adaptive, small sales": Workload(policy="adaptive", arrivals=200, slots=10, capacity=5, bids=2),
+_RATE, _SECONDS, _BACKLOG = 300, 5, 200_000
+_REOPTIMIZED = Workload("bundles", policy="reoptimize", arrivals=2000, slots=100, bids=2)
+_FORECAST = Workload(scenario="hotel", policy="adaptive", arrivals=500, slots=60, capacity=20, max_bundle=7)
+_COLUMNS = {
+    "cores": ("Cores in use", 2),
+    "quiet p50": ("Median alone, ms", 0),
+    "busy p50": ("Beside it", 0),
+    "quiet p99": ("99th percentile alone, ms", 0),
+    "busy p99": ("Beside it", 0),
+    "ratio": ("Ratio", 1),
 }
-_BACKLOG = 400_000
 
 
-def _names(partitions: set[int]) -> Iterator[str]:
-    return (name for n in itertools.count() if home(name := f"sale-{n}", PARTITIONS) in partitions)
+def tables(bench: Bench) -> Tables:
+    names = [next(_names(partition)) for partition in range(1, PARTITIONS)]
+    arrivals = bench.size(2 * _RATE * _SECONDS // len(names), 100)
+    sale = _sale(Workload(policy="greedy", arrivals=arrivals, capacity=10))[:-1]
+    sales = _under_names(((name, event) for event in sale for name in names), len(names))
+    slow = {"`reoptimize`, bundles": _sale(_REOPTIMIZED), "A hotel with a forecast": _with_forecast(bench)}
+    runs = {
+        label: partial(_beside, bench.broker, sales, _backlog(events, bench.size(_BACKLOG, 50_000)))
+        for label, events in slow.items()
+    }
+    rows = [["Neighbour", *(heading for heading, _ in _COLUMNS.values())]]
+    for label, figures in bench.turns(runs).items():
+        rows.append([label, *(spread(figures[key], digits) for key, (_, digits) in _COLUMNS.items())])
+    return {"neighbour": rows}
+
+
+def _names(partition: int) -> Iterator[str]:
+    return (name for n in itertools.count() if home(name := f"sale-{n}", PARTITIONS) == partition)
 
 
 def _sale(workload: Workload) -> list[bytes]:
     return [event for _, event in generate(replace(workload, name="template"))]
 
 
-def _renamed(pairs: Iterator[tuple[str, bytes]], opens: int) -> Stream:
-    names, events = zip(*pairs, strict=True)
-    renamed = [
-        event.replace(b"template-1", name.encode(), 1) for name, event in zip(names, events, strict=True)
-    ]
-    return Stream(list(names), renamed, opens)
+def _with_forecast(bench: Bench) -> list[bytes]:
+    past = write(bench.directory / "past", _sale(replace(_FORECAST, instances=3, seed=1)))
+    made = subprocess.run([*COMMAND, "forecast", past], check=True, capture_output=True, env=environment())
+    opening, *rest = _sale(_FORECAST)
+    return [b'%b,"forecast":%b}' % (opening[:-1], made.stdout.strip()), *rest]
 
 
-def beside_a_neighbour(broker: str, neighbour: Workload) -> Figures:
-    """Milliseconds, but for `cores`, which is what the worker used beside its neighbour."""
-    names = [next(_names({partition})) for partition in range(1, PARTITIONS)]
-    # A quarter of each phase warms up, and is not counted.
-    phase = RATE * SECONDS * 4 // 3
-    sale = _sale(Workload(policy="greedy", arrivals=2 * phase // len(names), capacity=10))[:-1]
-    sales = _renamed(((name, event) for event in sale for name in names), len(names))
-    slow = _sale(neighbour)
-    backlog = _renamed(itertools.islice(((name, e) for name in _names({0}) for e in slow), _BACKLOG), 0)
-    halfway = sales.opens + phase
-    with Rig(broker, "worker", PARTITIONS) as rig:
-        rig.open(sales)
-        quiet = paced(rig, Stream(sales.names[:halfway], sales.events[:halfway], 0), sales.opens, RATE)
+def _backlog(sale: list[bytes], events: int) -> Stream:
+    return _under_names(itertools.islice(((name, event) for name in _names(0) for event in sale), events), 0)
+
+
+def _under_names(pairs: Iterator[tuple[str, bytes]], opens: int) -> Stream:
+    return Stream.of(((name, event.replace(b"template-1", name.encode(), 1)) for name, event in pairs), opens)
+
+
+def _beside(broker: str, sales: Stream, backlog: Stream) -> Figures:
+    halfway = len(sales.events) // 2
+    with Rig(broker) as rig:
+        rig.play(sales[: sales.opens])
+        quiet = paced(rig, sales[sales.opens : halfway], _RATE)
         with rig.frozen():
-            rig.load(backlog, slice(None))
+            rig.load(backlog)
         cpu, started = rig.cpu_seconds(), time.perf_counter()
-        busy = paced(rig, sales, halfway, RATE)
+        busy = paced(rig, sales[halfway:], _RATE)
         cores = (rig.cpu_seconds() - cpu) / (time.perf_counter() - started)
-        (worker,) = rig.workers.running
-        assert worker.metric("stream_matcher_consumer_lag", partition="0") > 0, (
-            "the neighbour ran out of work"
-        )
-        assert worker.metric("stream_matcher_errors_total") == 0
-    figures = {
-        f"{when} p{percent}": 1000 * float(np.percentile(waits[len(waits) // 4 :], percent))
-        for when, waits in (("quiet", quiet), ("busy", busy))
-        for percent in (50, 99)
-    }
-    return figures | {"p99 ratio": figures["busy p99"] / figures["quiet p99"], "cores": cores}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--broker", help="a running Apache Kafka, in place of a new one")
-    parser.add_argument("--only", choices=NEIGHBOURS)
-    arguments = parser.parse_args()
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    with ExitStack() as cleanup:
-        broker = arguments.broker or cleanup.enter_context(KafkaCluster()).address
-        for name in [arguments.only] if arguments.only else NEIGHBOURS:
-            figures = beside_a_neighbour(broker, NEIGHBOURS[name])
-            print(f"{name}:", ", ".join(f"{key} {value:.1f}" for key, value in figures.items()), flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        assert rig.workers.running[0].metric("stream_matcher_errors_total") == 0
+        answered = rig.check().get(0, [])
+    assert len(answered) < len(backlog.events), "the neighbour ran out of work"
+    if answered:
+        audit(backlog.events[: len(answered)], answered)
+    figures = {f"{when} {key}": its[key] for when, its in (("quiet", quiet), ("busy", busy)) for key in its}
+    return figures | {"ratio": busy["p99"] / quiet["p99"], "cores": cores}

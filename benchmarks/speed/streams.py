@@ -4,26 +4,17 @@ from __future__ import annotations
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 from subprocess import DEVNULL, run
-from typing import Any
 
-import msgspec
-
-from stream_matcher.analysis.generate import Workload, generate
-from stream_matcher.engine.engine import Engine
-from stream_matcher.events.decoding import decode
-from stream_matcher.files.reader import read_records
 from stream_matcher.kafka.topics import home_partition
-from tests import public_data
-from tests.harness.workers import COMMAND
+from tests.harness.workers import COMMAND, environment
 
-USUAL = Workload(instances=10, arrivals=50_000, slots=1000, bids=5)
-ADX = public_data.FOLDER / "adx-pub1.jsonl.gz"
 home = cache(home_partition)
+_AUDITED: set[int] = set()
 
 
 @dataclass
@@ -31,7 +22,9 @@ class Stream:
     names: list[str]
     events: list[bytes]
     opens: int
-    """They come first. A contender that has answered them is ready, and the clock starts after."""
+    """So many events come first, and are answered before the clock starts."""
+    answered_by: Callable[[], list[bytes]] | None = None
+    """In place of today's `replay`."""
 
     @classmethod
     def of(cls, pairs: Iterable[tuple[str, bytes]], opens: int) -> Stream:
@@ -45,13 +38,20 @@ class Stream:
 
     @cached_property
     def answers(self) -> list[bytes]:
-        """One by one, which is not the path that the worker takes. They have passed `audit`."""
-        engine = Engine()
-        answers = [engine.answer(decode(event)) for event in self.events]
-        with tempfile.TemporaryDirectory() as directory:
-            files = write(Path(directory, "in"), self.events), write(Path(directory, "out"), answers)
-            run([*COMMAND, "audit", *files, "--no-optimum"], check=True, stdout=DEVNULL)
-        return answers
+        return self.answered_by() if self.answered_by else audited_replay(self.events)
+
+    def __getitem__(self, part: slice) -> Stream:
+        return Stream(self.names[part], self.events[part], 0, lambda: self.answers[part])
+
+    def renamed(self, prefix: str) -> Stream:
+        """The same sales once more. Each `open` has its seed, so a name changes no decision."""
+
+        def rename(lines: list[bytes]) -> list[bytes]:
+            new = b'"instance":"' + prefix.encode()
+            return [line.replace(b'"instance":"', new, 1) for line in lines]
+
+        names = [prefix + name for name in self.names]
+        return Stream(names, rename(self.events), self.opens, lambda: rename(self.answers))
 
     def by_partition(self, values: list[bytes], partitions: int) -> dict[int, list[bytes]]:
         split = defaultdict(list)
@@ -60,30 +60,23 @@ class Stream:
         return split
 
 
-def synthetic(**changes: Any) -> Stream:
-    """The usual workload, with some of its sizes changed. Its instances are left open."""
-    workload = replace(USUAL, **changes)
-    pairs = list(generate(workload))[: -workload.instances]
-    return Stream([name for name, _ in pairs], [event for _, event in pairs], workload.instances)
+def audited_replay(events: list[bytes], command: Sequence[str] = COMMAND) -> list[bytes]:
+    """`replay` exits with 1 at an error, so every event of a workload is valid."""
+    with tempfile.TemporaryDirectory() as directory:
+        replay = [*command, "replay", write(Path(directory, "in"), events)]
+        answers = run(replay, check=True, capture_output=True, env=environment()).stdout.splitlines()
+    audit(events, answers)
+    return answers
 
 
-@cache
-def usual() -> Stream:
-    return synthetic()
-
-
-def with_retries(stream: Stream) -> Stream:
-    """After each tenth arrival, an earlier one is sent again."""
-    order = []
-    for at in range(len(stream.events)):
-        order += [at, at - 77] if at % 10 == 0 and at - 77 >= stream.opens else [at]
-    return Stream([stream.names[at] for at in order], [stream.events[at] for at in order], stream.opens)
-
-
-def adx_under_adaptive() -> Stream:
-    opening, *arrivals, _ = (bytes(record) for _, record in read_records(str(ADX)))
-    terms = msgspec.json.decode(opening) | {"policy": "adaptive"}
-    return Stream([terms["instance"]] * (1 + len(arrivals)), [msgspec.json.encode(terms), *arrivals], 1)
+def audit(events: list[bytes], answers: list[bytes]) -> None:
+    """The same pairs of event and answer are audited only once."""
+    if (digest := sum(map(hash, zip(events, answers, strict=True)))) in _AUDITED:
+        return
+    with tempfile.TemporaryDirectory() as directory:
+        files = write(Path(directory, "in"), events), write(Path(directory, "out"), answers)
+        run([*COMMAND, "audit", *files, "--no-optimum"], check=True, stdout=DEVNULL, env=environment())
+    _AUDITED.add(digest)
 
 
 def write(path: Path, lines: Iterable[bytes]) -> Path:

@@ -50,12 +50,13 @@ def hotel(**sizes: Any) -> Stream:
 
 def many_instances(**sizes: Any) -> Stream:
     """10,000 interleaved instances of 10 slots and 20 arrivals. Their opens and closes are timed too."""
-    return _whole(replace(USUAL, **{"instances": 10_000, "slots": 10, "arrivals": 20} | sizes))
+    typical = replace(USUAL, instances=SHORT_SALES["many instances"], slots=10, arrivals=20)
+    return _whole(replace(typical, **sizes))
 
 
 def small_sales(**sizes: Any) -> Stream:
     """Under `adaptive`: 200 instances, each with 10 slots of capacity 5 and 200 arrivals, open to close."""
-    typical = replace(_ADAPTIVE, instances=200, slots=10, capacity=5, arrivals=200)
+    typical = replace(_ADAPTIVE, instances=SHORT_SALES["small sales"], slots=10, capacity=5, arrivals=200)
     return _whole(replace(typical, **sizes))
 
 
@@ -68,6 +69,38 @@ WORKLOADS: dict[str, Callable[..., Stream]] = {
     "many instances": many_instances,
     "small sales": small_sales,
 }
+SHORT_SALES = {"many instances": 10_000, "small sales": 200}
+"""Their instances. These two are scaled by instances, and the others by arrivals and slots."""
+
+
+def scaled(name: str, scale: float) -> Stream:
+    if name in SHORT_SALES:
+        return WORKLOADS[name](instances=max(1, round(SHORT_SALES[name] * scale)))
+    arrivals, slots = round(USUAL.arrivals * scale), round(USUAL.slots * scale)
+    return WORKLOADS[name](arrivals=max(50, arrivals), slots=max(20, slots))
+
+
+def with_retries(stream: Stream) -> Stream:
+    """After each tenth arrival, an earlier one is sent again."""
+    order = []
+    for at in range(len(stream.events)):
+        order += [at, at - 77] if at % 10 == 0 and at - 77 >= stream.opens else [at]
+    return Stream.of(((stream.names[at], stream.events[at]) for at in order), stream.opens)
+
+
+def with_units(stream: Stream, capacity: int, quantity: int = 1) -> Stream:
+    """With each capacity, and each bid's quantity and value, so many times as large."""
+
+    def changed(line: bytes) -> bytes:
+        event = msgspec.json.decode(line)
+        if event["type"] == "open":
+            slots = event["slots"] if isinstance(event["slots"], dict) else dict.fromkeys(event["slots"], 1)
+            event["slots"] = {slot: units * capacity for slot, units in slots.items()}
+        for bid in event.get("bids", ()) if quantity > 1 else ():
+            bid |= {"quantity": bid.get("quantity", 1) * quantity, "value": round(bid["value"] * quantity, 2)}
+        return msgspec.json.encode(event)
+
+    return Stream(stream.names, [*map(changed, stream.events)], stream.opens)
 
 
 def _left_open(workload: Workload) -> Stream:
