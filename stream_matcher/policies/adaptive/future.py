@@ -18,6 +18,8 @@ from stream_matcher.policies.adaptive.traits import Traits, estimate_traits
 # How many claims of each kind to aim for. A small sale needs fewer.
 _FEWEST_CLAIMS, _MOST_CLAIMS = 500, 6000
 _CLAIMS_A_UNIT = 10
+# Deep stock averages over many bids, so it needs few more than will really come.
+_CLAIMS_A_COMING_ONE = 2
 _FEW_SLOTS = 32
 _MOST_REPEATS = 8
 _MOST_LOOK_ALIKES = 24
@@ -60,6 +62,8 @@ def imagine(
     traits = replace(traits, popularity=exposure.coming(traits.popularity))
     claims = int(min(max(_CLAIMS_A_UNIT * stock.sum(), _FEWEST_CLAIMS), _MOST_CLAIMS))
     claims = _MOST_CLAIMS if len(stock) > _FEW_SLOTS else claims
+    if depth >= 2:
+        claims = min(claims, max(int(_CLAIMS_A_COMING_ONE * recurrences * len(past.slots)), _FEWEST_CLAIMS))
     rows, moved, draws = _look_alikes(past.with_values(plain_values), claims, random)
     if roots is None:
         overlap = _overlap(past, len(stock), random)

@@ -22,6 +22,8 @@ from stream_matcher.policies.market import Market
 _ROUNDS = 4
 _ROUNDS_FOR_FEW = 2
 _FEW_SLOTS = 16
+# Stock is plentiful below these shares: of it that is wanted, and of the winners' excess that prices come to.
+_PLENTY_LOAD, _PLENTY_PRICE = 0.6, 0.1
 _LEAST_CUSHION = 0.5
 # Where values tie, the excess is near 0. Prices must still move, to spread sales over the slots.
 _LEAST_EXCESS = 0.22
@@ -54,6 +56,8 @@ class Learner:
             roots = np.array([*map(inventory.root, range(len(scene.slots)))])
             scene = scene._replace(stock=(roots == scene.slots).astype(np.float64))
         solution, lot = self._settle(scene, roots, offer.seq, left, moving)
+        if moving and _is_plentiful(solution, scene.stock):
+            self.schedule.relax()
         if roots is not None:
             solution = Solution(*(column[roots] for column in solution))
         prices = solution.prices
@@ -113,6 +117,13 @@ class Learner:
 def _numbers(scene: Scene) -> Ints:
     """By row: its slot. The slot to come has a number past all others."""
     return np.append(scene.slots, np.iinfo(np.int64).max)[: len(scene.stock)]
+
+
+def _is_plentiful(solution: Solution, stock: Floats) -> bool:
+    prices, _, demand, excess = solution
+    return bool(
+        0 < demand.sum() < _PLENTY_LOAD * stock.sum() and prices @ demand < _PLENTY_PRICE * (excess @ demand)
+    )
 
 
 def _motion(scene: Scene, solution: Solution, lot: float) -> Motion:

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
-from stream_matcher.policies.adaptive.demand import Floats, Ints, best_alternative
+from stream_matcher.policies.adaptive.curve import Curve, CurveBuilder
+from stream_matcher.policies.adaptive.demand import Floats, best_alternative
 from stream_matcher.policies.adaptive.future import Future
 
 _AVAILABILITY_STEP = 0.9
@@ -63,12 +64,12 @@ def settle(
     # Each slot of a bundle lays claim to the same surplus, so they must share the step.
     step = 1 / (bids.sizes / future.overlap).mean() if bids.has_bundles else 1
     (unsold,) = stock.nonzero()
-    curve, units = _Curve(future, unsold), stock[unsold]
+    curves, units = CurveBuilder(future, unsold), stock[unsold]
     eagerness = np.where(units > 1, _DEEP_EAGERNESS, _EAGERNESS) * step**_BUNDLE_EXPONENT
     prices, availability = prices * (stock > 0), availability.copy()
     for _ in range(rounds):
         worth, chance, substitution = _worths(future, prices, availability, luck)
-        asked, wanted, excess[unsold] = _clear(curve, curve.fill(worth, chance), units, eagerness)
+        asked, wanted, excess[unsold] = _clear(curves.build(worth, chance), units, eagerness)
         move = step * (asked - prices[unsold])
         if leap and substitution:
             move += _leap(move, asked, np.minimum(wanted, units), substitution)
@@ -113,56 +114,21 @@ def _worths(
     return worth, chance, substitution
 
 
-class _Curve:
-    """The demand for each unsold slot: its own repeats, and the look-alikes of its tier.
-
-    Each of those is a group of claims. One sorted array serves all: group g has the keys from 2g to 2g + 1.
-    """
-
-    def __init__(self, future: Future, unsold: Ints) -> None:
-        slots, pooled = future.bids.slots, future.bids.slots[future.repeated_claims :]
-        tiers, own = future.tier + len(future.tier), slots[: future.repeated_claims]
-        self._groups = np.concatenate((own, tiers[pooled]))
-        self._levels = np.concatenate((np.ones(len(own)), future.level[pooled]))
-        self._group_count = tiers.max() + 1
-        # These four have two layers, own and pooled, each of one row with a column a slot.
-        self._asked = np.array([[unsold], [tiers[unsold]]])
-        self._firsts = 2.0 * self._asked
-        self._scales = np.array([[np.ones(len(unsold))], [future.level[unsold]]])
-        self._weights = np.array([[future.repeat_weight[unsold]], [future.pool_weight[unsold]]])
-
-    def fill(self, worth: Floats, chance: Floats) -> Floats:
-        """Take the claims as they now are. Returns, for each slot, a price that no bid beats."""
-        (useful,) = (worth > 0).nonzero()
-        groups, amounts = self._groups[useful], (worth / self._levels)[useful]
-        highest = np.full(self._group_count, 1e-100)
-        np.maximum.at(highest, groups, amounts)
-        shares = amounts / highest[groups]
-        keys = 2 * groups + shares
-        order = keys.argsort()
-        self._keys, chances = keys[order], chance[useful[order]]
-        self._counts, self._sums = np.zeros((2, len(keys) + 1))
-        chances.cumsum(out=self._counts[1:])
-        (chances * shares[order]).cumsum(out=self._sums[1:])
-        ends = self._keys.searchsorted(self._firsts + 1.5)
-        self._all_counts, self._all_sums = self._counts[ends], self._sums[ends]
-        self._highest = highest[self._asked] * self._scales
-        self._sum_weights = self._weights * self._highest
-        ceiling: Floats = np.maximum(self._highest[0, 0], self._highest[1, 0])
-        return ceiling
-
-    def above(self, prices: Floats) -> tuple[Floats, Floats]:
-        """For rows of trial prices, a column a slot: the bids expected above each, and their total worth."""
-        places = self._keys.searchsorted(self._firsts + np.minimum(prices / self._highest, 1), "right")
-        counts = (self._all_counts - self._counts[places]) * self._weights
-        sums = (self._all_sums - self._sums[places]) * self._sum_weights
-        return counts[0] + counts[1], sums[0] + sums[1]
+def _clear(curve: Curve, units: Floats, eagerness: Floats) -> tuple[Floats, Floats, Floats]:
+    """The prices that solve every slot's equation, the demand at them and its excess."""
+    prices = np.zeros(len(units))
+    (demand,), (worth,) = curve.above(prices)
+    (scarce,) = (demand >= units - 1).nonzero()
+    if len(scarce):
+        contested = curve if len(scarce) == len(units) else curve.only(scarce)
+        prices[scarce] = _search(contested, units[scarce], eagerness[scarce])
+        (demand,), (worth,) = curve.above(prices)
+    return prices, demand, np.maximum(worth / np.maximum(demand, 1e-9) - prices, 0)
 
 
-def _clear(curve: _Curve, ceiling: Floats, units: Floats, eagerness: Floats) -> tuple[Floats, Floats, Floats]:
-    """Solve every slot's equation by one search. Returns the prices, the demand at them and its excess."""
+def _search(curve: Curve, units: Floats, eagerness: Floats) -> Floats:
     digits = min(max((_TRIALS_AT_ONCE // len(units)).bit_length() - 1, 1), _DIGITS // 2)
-    fractions = np.arange(1, 2**digits)[:, np.newaxis] / 2**digits
+    fractions, ceiling = np.arange(1, 2**digits)[:, np.newaxis] / 2**digits, curve.ceiling
     low, width, others = np.full(len(units), -float(_OCTAVES)), float(_OCTAVES), units - 1 + 1e-9
     for _ in range(-(-_DIGITS // digits)):
         trials = ceiling * np.exp2(low + width * fractions)
@@ -172,9 +138,8 @@ def _clear(curve: _Curve, ceiling: Floats, units: Floats, eagerness: Floats) -> 
         too_cheap = demand > others + eagerness * np.log1p(paid / excess)
         width /= 2**digits
         low += width * np.add.reduce(too_cheap)
-    prices = ceiling * np.exp2(low) * (low > -_OCTAVES)
-    (demand,), (worth,) = curve.above(prices)
-    return prices, demand, np.maximum(worth / np.maximum(demand, 1e-9) - prices, 0)
+    prices: Floats = ceiling * np.exp2(low) * (low > -_OCTAVES)
+    return prices
 
 
 def _availability(demand: Floats, units: Floats) -> Floats:

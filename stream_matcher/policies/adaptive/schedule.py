@@ -34,11 +34,15 @@ class _Cadence(NamedTuple):
 _FIXED = _Cadence(early_growth=0.5, growth=0.5, shrinkage=0.35, stride=0.05, least_gap=5, least_stride=0)
 # Prices that follow the stock between solves stay right for longer.
 _MOVING = _Cadence(early_growth=2, growth=1.2, shrinkage=0.6, stride=0.2, least_gap=12, least_stride=120)
+# Where stock is plentiful, prices are near 0 and little hangs on them.
+_RELAXED = _Cadence(early_growth=6, growth=3.5, shrinkage=1, stride=0.6, least_gap=12, least_stride=240)
 _EARLY = 0.01
 # Prices follow the stock where slots have this many units on average. One unit has no level to follow.
 DEEP_STOCK = 3
 # A solve's cost, and its journal entry, are spread over at least one arrival for so many slots.
 _SLOTS_PER_ARRIVAL = 500
+# A solve of moving prices also waits for one arrival for so many units, counting at most so many a slot.
+_UNITS_PER_ARRIVAL, _MOST_UNITS = 400, 50
 # The end of the sale is worth a solve of moving prices only after one arrival for so many sampled claims.
 _CLAIMS_PER_ARRIVAL = 20
 _MOST_WATCHED = 0.2
@@ -67,6 +71,7 @@ class Period(NamedTuple):
     """Both are in arrivals. The second holds only for a solve that the nearing end asks for."""
     surge: float = 1
     """The rate expected for the rest of a window, over the mean rate so far."""
+    relaxed: float = False
 
 
 class Schedule:
@@ -77,6 +82,8 @@ class Schedule:
         self._expected = market.expected_arrivals or 0
         self._window = market.window if market.expected_arrivals is None else None
         self._least_gap = len(market.capacity) // _SLOTS_PER_ARRIVAL
+        units = min(sum(market.capacity), _MOST_UNITS * len(market.capacity))
+        self._least_moving_gap = units // _UNITS_PER_ARRIVAL
         self.watched_share = _watched_share(market)
         self._earliest = self._next_solve = self._least_left = self.solved_for = 0.0
         """`solved_for` is the arrivals left that the prices are made for."""
@@ -126,13 +133,19 @@ class Schedule:
         """The values or the rate are drifting, and no following of the stock makes up for that."""
         self.limit(_FIXED.gap(self._period))
 
+    def relax(self) -> None:
+        """Stock is plentiful. That is sure only with a count: in a window, the rate may yet rise."""
+        if self._expected and self._period.moving:
+            self._adopt(self._period._replace(relaxed=True))
+
     def _adopt(self, period: Period) -> None:
         self._plan(Period(*self._state.replace("solved", "d", period)))
 
     def _plan(self, period: Period) -> None:
-        seq, left, cadence = period.seq, period.left, _MOVING if period.moving else _FIXED
+        seq, left = period.seq, period.left
+        cadence = _RELAXED if period.relaxed else _MOVING if period.moving else _FIXED
         self._period, self._surge = period, period.surge
-        least_gap = max(cadence.least_gap, self._least_gap)
+        least_gap = max(cadence.least_gap, self._least_gap, self._least_moving_gap * period.moving)
         gap = max(least_gap, min(cadence.gap(period), period.longest))
         self._earliest = seq + max(least_gap, cadence.least_stride, period.shortest)
         self._next_solve, self._least_left = seq + gap, (1 - cadence.shrinkage) * left
