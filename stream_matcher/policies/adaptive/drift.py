@@ -32,7 +32,7 @@ def future_values(
     values, firsts = without_freaks(past), run_starts(past.arrivals)
     # By the unit: bids that grow because they ask for more are no reason to wait.
     best = np.maximum.reduceat(values / past.quantities / past.sizes, firsts)
-    if not _has_trend(best):
+    if not (correlation := _trend(best)):
         return values, False
     times = seqs[past.arrivals[firsts]]
     logs = np.log(best)
@@ -46,8 +46,10 @@ def future_values(
     then = np.interp(times, [*middles, now + 0.5], [*levels, intercept])
     # A trend is followed no further than it has come, and its growth does not compound.
     change = slope * random.random_sample(len(best)) * min(left, now)
-    # Waiting for a rise that does not come leaves stock unsold, so only half of it is counted on.
-    change[change > 0] /= 2
+    if slope > 0:
+        # Waiting for a rise that does not come leaves stock unsold. So only half of it is counted on,
+        # unless the order of arrival explains nearly all of the values.
+        change *= (1 + correlation**4) / 2
     later = intercept + np.sign(change) * np.log1p(np.abs(change))
     moved: Floats = values * np.repeat(np.exp(later - then), np.diff(firsts, append=len(past)))
     return moved, True
@@ -60,13 +62,14 @@ def _has_turned(levels: Floats, noise: float) -> bool:
     return bool(min(rise, fall) > _TURN * noise)
 
 
-def _has_trend(best: Floats) -> bool:
-    """Spearman's test of value against order."""
+def _trend(best: Floats) -> float:
+    """Spearman's correlation of value with order, or 0 if it could be chance."""
     count = len(best)
     if count <= _CONVINCING**2:
-        return False
+        return 0
     _, levels, ties = np.unique(best, return_inverse=True, return_counts=True)
     ranks = (ties.cumsum() - (ties + count) / 2)[levels]
     order = np.arange(count) - (count - 1) / 2
     spread = math.sqrt((ranks**2).sum() * (order**2).sum() / (count - 1))
-    return bool(abs((ranks * order).sum()) > _CONVINCING * spread)
+    together = float((ranks * order).sum())
+    return together / spread / math.sqrt(count - 1) if abs(together) > _CONVINCING * spread else 0

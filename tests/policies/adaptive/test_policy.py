@@ -81,7 +81,7 @@ def share_with_and_without_trends(monkeypatch, level_at):
     dice = random.Random(0)
     offers = offers_of([[(dice.lognormvariate(level_at(at / 1500), 0.4), [0])] for at in range(1500)])
     followed = share(offers, terms_of([250], 1500))
-    monkeypatch.setattr(drift, "_has_trend", lambda _: False)
+    monkeypatch.setattr(drift, "_trend", lambda _: 0)
     return followed, share(offers, terms_of([250], 1500))
 
 
