@@ -142,9 +142,7 @@ class Batch(msgspec.Struct, gc=False):
 
     def offer(self, row: int) -> Offer:
         first, end = self.starts[row], self.starts[row + 1]
-        bundles = (
-            (self._bundles or self.bundles())[first:end] if self.sizes else [*zip(self.slots[first:end])]
-        )
+        bundles = self._bundles[first:end] if self._bundles else self.bundles(first, end)
         offer = Offer(self.seqs[row], self.keys[row], self.values[first:end].tolist(), bundles)
         if first < len(self.items) and self.items[first] is not None:
             offer.items = self.items[first:end]

@@ -31,8 +31,9 @@ class Eligibility:
             counts = map(sub, batch.starts[1:], batch.starts)
             kept = [not is_late for is_late, bids in zip(late, counts, strict=True) for _ in range(bids)]
         if len(set(batch.starts)) < len(batch.starts):
-            empty = compress(count(), map(eq, batch.starts, batch.starts[1:]))
-            kept, reasons = kept or [True] * len(batch.values), dict.fromkeys(empty, "no_bids") | reasons
+            kept = kept or [True] * len(batch.values)
+            for row in compress(count(), map(eq, batch.starts, batch.starts[1:])):
+                reasons.setdefault(row, "no_bids")
         if self._inventory.can_expire and not all(passed := self._are_unexpired(batch)):
             kept = _narrow(batch, kept, passed, "slot_expired", reasons)
         if self._reserves is not None and not all(passed := self._meet_reserves(batch, self._reserves)):

@@ -19,14 +19,13 @@ from aiokafka.protocol.offset import OffsetRequest
 
 from stream_matcher.kafka.client import KafkaClient
 from stream_matcher.kafka.codes import IN_DOUBT, NOT_NOW, raise_for
-from stream_matcher.kafka.records import Record, unpack
+from stream_matcher.kafka.records import Portion, Record, portions
 
 logger = logging.getLogger(__name__)
 
 _READ_UNCOMMITTED, _READ_COMMITTED = 0, 1
 _EARLIEST, _LATEST = -2, -1
 _FEWEST_BYTES, _MOST_BYTES = 16 * 1024, 2 * 1024 * 1024
-_MOST_RECORDS = 20_000
 _LONG_POLL_MS = 500
 _IDLE_SECONDS = 0.02
 # Twice the time over which Kafka measures a quota.
@@ -63,7 +62,7 @@ class Log:
         self._timeout = timeout
         self._fetch_bytes = _FEWEST_BYTES
         self._withheld_seconds = 0.0
-        self._unread: Iterator[tuple[list[Record], int]] | None = None
+        self._unread: Iterator[Portion] = iter(())
 
     @property
     def is_starved(self) -> bool:
@@ -89,20 +88,20 @@ class Log:
 
     async def read(self) -> list[Record]:
         """The next records; none if a long poll brings none. Raises `OffsetOutOfRangeError`."""
-        unread, self._unread = self._unread or await self._fetch(), None
-        records: list[Record] = []
-        for some, self.position in unread:
-            records += some
-            if len(records) >= _MOST_RECORDS:
-                self._unread = unread
-                break
-        return records
+        return (await self.read_packed()).unpack()
+
+    async def read_packed(self) -> Portion:
+        if (portion := next(self._unread, None)) is None:
+            self._unread = await self._fetch()
+            portion = next(self._unread, Portion((), self.position, 0))
+        self.position = portion.end
+        return portion
 
     async def read_until(self, end: int) -> AsyncIterator[list[Record]]:
         while self.position < end:
             yield await self.read()
 
-    async def _fetch(self) -> Iterator[tuple[list[Record], int]]:
+    async def _fetch(self) -> Iterator[Portion]:
         topic, partition = self._partition
         size, asked = self._fetch_bytes, time.monotonic()
         wanted = [(topic, [(partition, self.position, size)])]
@@ -118,7 +117,7 @@ class Log:
         data = rest[-1] or b""
         if not data and time.monotonic() - asked < _IDLE_SECONDS:
             await asyncio.sleep(_IDLE_SECONDS)  # The embedded broker answers a long poll at once.
-        return unpack(data, self.position, aborted if committed_only else [])
+        return portions(data, self.position, aborted if committed_only else [])
 
     def _note_withheld(self, size: int) -> None:
         """Kafka withholds a reply that is over the quota, and would withhold the same one for ever."""

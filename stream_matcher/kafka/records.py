@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from aiokafka import errors
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
@@ -22,7 +22,8 @@ GZIP: int = DefaultRecordBatch.CODEC_GZIP
 ZSTD: int = DefaultRecordBatch.CODEC_ZSTD
 
 # A compressed batch can hold far more than anyone wants at once.
-_RECORDS_A_STEP = 4000
+_RECORDS_A_STEP, _MOST_RECORDS = 4000, 20_000
+_USUAL_COMPRESSION = 4
 
 
 class Record(Protocol):
@@ -65,25 +66,57 @@ def size_of(key: bytes | None, value: bytes | None, headers: Headers) -> int:
     return len(key or b"") + len(value or b"") + framed
 
 
-def unpack(
-    data: bytes, position: int, aborted: Sequence[tuple[int, int]]
-) -> Iterator[tuple[list[Record], int]]:
-    """A fetch's records from `position` on, some at a time, each time with the next offset to read.
+class Portion(NamedTuple):
+    """Some of a fetch's records. They are unpacked only on use, and so take less memory and cache."""
 
-    `aborted` has the producer id and first offset of each transaction to leave out.
-    """
-    try:
-        for records, position in _unpack(MemoryRecords(data), position, aborted):  # noqa: B020
-            yield records, position
-    except UnicodeDecodeError:
-        # Kafka stores a header whose name is not UTF-8, and the quick reader stops at it.
-        yield from _unpack(LenientBatches(data), position, aborted)
+    steps: Iterable[list[Record]]
+    end: int
+    """The next offset to read."""
+    size: int
+    """In bytes, roughly."""
+
+    def unpack(self) -> list[Record]:
+        """Only once."""
+        records: list[Record] = []
+        for step in self.steps:
+            records += step
+        return records
 
 
-def _unpack(
-    batches: Any, position: int, aborted: Sequence[tuple[int, int]]
-) -> Iterator[tuple[list[Record], int]]:
-    to_begin, aborting = sorted(aborted, key=lambda each: -each[1]), set()
+def portions(data: bytes, position: int, aborted: Sequence[tuple[int, int]]) -> Iterator[Portion]:
+    """A fetch's records from `position` on. `aborted` has transactions' producers and first offsets."""
+    batches, end = _committed(MemoryRecords(data), position, aborted)
+
+    def steps(position: int) -> Iterator[list[Record]]:
+        try:
+            for step in _steps(batches, position):
+                position = step[-1].offset + 1
+                yield step
+        except UnicodeDecodeError:
+            # Kafka stores a header whose name is not UTF-8, and the quick reader stops at it.
+            yield from _steps(_committed(LenientBatches(data), position, aborted)[0], position)
+
+    compressed = any(getattr(batch, "compression_type", 0) for batch in batches)
+    size = len(data) * (_USUAL_COMPRESSION if compressed else 1)
+    if end - position <= _MOST_RECORDS:
+        yield Portion(steps(position), end, size)
+        return
+    unread = steps(position)
+    while some := [*_about(_MOST_RECORDS, unread)]:
+        yield Portion(some, some[-1][-1].offset + 1, size)
+    yield Portion((), end, 0)
+
+
+def _about(most: int, steps: Iterator[list[Record]]) -> Iterator[list[Record]]:
+    for step in steps:
+        yield step
+        if (most := most - len(step)) <= 0:
+            return
+
+
+def _committed(batches: Any, position: int, aborted: Sequence[tuple[int, int]]) -> tuple[list[Any], int]:
+    """The batches that hold committed records, and the offset past all batches."""
+    to_begin, aborting, kept = sorted(aborted, key=lambda each: -each[1]), set(), []
     while batches.has_next():
         batch = batches.next_batch()
         if not batch.validate_crc():
@@ -95,13 +128,19 @@ def _unpack(
             if any(ControlRecord.parse(marker.key) == ABORT_MARKER for marker in batch):
                 aborting.discard(batch.producer_id)
         elif not (batch.is_transactional and batch.producer_id in aborting):
-            # Not the batch itself: `islice` would ask it for an iterator each time, and it gives only one.
-            unread = chain(batch)
-            while records := list(islice(unread, _RECORDS_A_STEP)):
-                if records[0].offset < position:
-                    records = [record for record in records if record.offset >= position]
-                if records:
-                    position = records[-1].offset + 1
-                    yield records, position
+            kept.append(batch)
         position = max(position, batch.next_offset)
-        yield [], position
+    return kept, position
+
+
+def _steps(batches: list[Any], position: int) -> Iterator[list[Record]]:
+    """It lets go of each batch, which may have grown by being decompressed."""
+    batches.reverse()
+    while batches:
+        # Not the batch itself: `islice` would ask it for an iterator each time, and it gives only one.
+        unread = chain(batches.pop())
+        while records := list(islice(unread, _RECORDS_A_STEP)):
+            if records[0].offset < position:
+                records = [record for record in records if record.offset >= position]
+            if records:
+                yield records

@@ -153,8 +153,9 @@ class PartitionAgent(faust.Agent):
             batch.done.set()
 
     async def _decide(self, processor: BatchProcessor, batch: Batch) -> Decided:
-        records, batch.records = batch.records, []
-        decide = partial(processor.decide, records, batch.next_offset, tidy=batch.tidy)
+        def decide() -> Decided | None:
+            return processor.decide(batch.unpack(), batch.next_offset, tidy=batch.tidy)
+
         # With nothing to write, the offset alone is committed again, to learn whether commits go through.
         return await self.app.executor.run(self.partition, decide) or Decided(
             Outbox(self._layout, self.partition)

@@ -6,6 +6,7 @@ Nothing here waits for Kafka. It runs in a thread, so that a slow solve holds up
 from __future__ import annotations
 
 import time
+from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -19,6 +20,7 @@ from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES, FORMAT
 from stream_matcher.events.columns import Columns
 from stream_matcher.events.decoding import Source, decode
 from stream_matcher.events.plain import Invalid
+from stream_matcher.events.ragged import as_array
 from stream_matcher.files.closed_store import DiskStore
 from stream_matcher.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint, entry_key, landmark
 from stream_matcher.kafka.headers import sent_times
@@ -30,6 +32,7 @@ from stream_matcher.worker.retention import RetentionIndex
 from stream_matcher.worker.settings import Settings
 
 _LONGEST_ENTRY_KEY = 1100
+_LAST_ANSWERS = 500
 _MOST_DROPS_A_BATCH = 5000
 _MOST_HOMES_REMEMBERED = 50_000
 
@@ -39,9 +42,9 @@ class Decided:
     """Counts for nothing until `outbox` is committed."""
 
     outbox: Outbox
-    keys: list[bytes | None] = field(default_factory=list)
-    answers: list[bytes] = field(default_factory=list)
-    timestamps: list[int] = field(default_factory=list)
+    last_answers: list[tuple[bytes | None, bytes]] = field(default_factory=list)
+    """Each with its key. Keeping only the end of a large batch keeps the dashboard off the hot path."""
+    timestamps: array[int] = field(default_factory=lambda: array("q"))
     """When each answered record was sent, in milliseconds."""
     errors: Counter[str] = field(default_factory=Counter)
     forwarded: int = 0
@@ -103,8 +106,8 @@ class BatchProcessor:
                     decided.errors[answer.code] += 1
                     answers[at] = bytes(answer)
         decided.outbox.answers(keys, answers, records)
-        decided.keys, decided.answers = keys, answers
-        decided.timestamps = sent_times(records)
+        decided.last_answers = [*zip(keys[-_LAST_ANSWERS:], answers[-_LAST_ANSWERS:], strict=True)]
+        decided.timestamps = as_array("q", sent_times(records))
 
     def _forward_strays(
         self, records: list[Record], events: Columns, decided: Decided

@@ -9,12 +9,13 @@ import asyncio
 import logging
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import faust
 
 from stream_matcher.kafka.log import Log
-from stream_matcher.kafka.records import Record
+from stream_matcher.kafka.records import Portion, Record
 from stream_matcher.worker.retry import end_tasks
 
 # Each instance in a batch has a fixed cost, so a backlog that is spread over many is taken in larger batches.
@@ -28,13 +29,19 @@ _LONGEST_REST_SECONDS = 0.5
 class Batch:
     """It keeps growing in the channel until the agent takes it."""
 
+    first_offset: int
     next_offset: int
-    records: list[Record] = field(default_factory=list, repr=False)
+    portions: list[Portion] = field(default_factory=list, repr=False)
     size: int = 0
     tidy: bool = False
     """Whether to close idle instances and drop old ones too."""
     taken: asyncio.Event = field(default_factory=asyncio.Event)
     done: asyncio.Event = field(default_factory=asyncio.Event)
+
+    def unpack(self) -> list[Record]:
+        """Only once."""
+        portions, self.portions = self.portions, []
+        return [*chain.from_iterable(map(Portion.unpack, portions))]
 
 
 class Fetcher(faust.Service):
@@ -74,25 +81,25 @@ class Fetcher(faust.Service):
 
     async def _fetch_batches(self) -> None:
         arrivals = self._arrivals
-        batch = Batch(arrivals.position)
+        batch = Batch(arrivals.position, arrivals.position)
         batch.taken.set()
         while not self.should_stop:
-            records = await arrivals.read()
+            portion = await arrivals.read_packed()
             caught_up = arrivals.position >= arrivals.readable_end
             # Behind a backlog, an instance only seems idle, and retries for a closed one may still come.
             tidy = self._tidy_wanted and caught_up
             if arrivals.position == batch.next_offset and not tidy:
                 continue
             if batch.taken.is_set():
-                batch = Batch(arrivals.position)
+                batch = Batch(batch.next_offset, arrivals.position)
                 self._channel.queue.put_nowait(batch)
-            batch.records += records
-            batch.size += sum([len(record.value or b"") for record in records])
+            batch.portions.append(portion)
+            batch.size += portion.size
             batch.next_offset = arrivals.position
             batch.tidy |= tidy
             self._tidy_wanted &= not tidy
-            del records
-            if len(batch.records) >= self._enough_records or batch.size >= _MOST_BYTES:
+            del portion
+            if batch.next_offset - batch.first_offset >= self._enough_records or batch.size >= _MOST_BYTES:
                 await batch.taken.wait()
             elif caught_up:
                 # With no backlog, one fetch after the commit costs far less than many during it.

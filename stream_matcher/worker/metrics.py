@@ -7,7 +7,7 @@ import math
 import time
 from collections import Counter as Tally
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
 from operator import attrgetter, neg
 from typing import get_args
@@ -42,8 +42,8 @@ class _Latencies(Collector):
         self._counts = np.zeros(len(_SECONDS) + 1, dtype=np.int64)
         self._sum = 0.0
 
-    def observe(self, timestamps: list[int]) -> None:
-        seconds = np.maximum(0, time.time() - np.fromiter(timestamps, np.int64, len(timestamps)) / 1000)
+    def observe(self, timestamps: Sequence[int]) -> None:
+        seconds = np.maximum(0, time.time() - np.asarray(timestamps) / 1000)
         self._counts += np.bincount(np.searchsorted(_SECONDS, seconds), minlength=len(self._counts))
         self._sum += float(seconds.sum())
 
@@ -88,7 +88,7 @@ class Metrics(Collector):
 
     def committed(self, decided: Decided, seconds: float) -> None:
         self._commits.observe(seconds)
-        self._events.inc(len(decided.answers))
+        self._events.inc(len(decided.timestamps))
         self._forwarded.inc(decided.forwarded)
         for code, count in decided.errors.items():
             self._errors.labels(code).inc(count)

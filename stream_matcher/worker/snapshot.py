@@ -9,8 +9,6 @@ from stream_matcher.worker.batch_processor import Decided
 
 _MOST_CLOSED = 100
 _RECENT_AN_INSTANCE = 20
-# Only the end of a large batch is sorted into instances, which keeps this off the hot path.
-_RECENT_A_BATCH = 500
 
 
 class Snapshot:
@@ -19,12 +17,11 @@ class Snapshot:
         self.open = {summary.instance: summary for summary in summaries}
         self.closed: dict[str, Summary] = {}
         """The last few that closed since the restore."""
-        self._recent: dict[bytes | None, deque[bytes]] = {}
+        self._recent: dict[str, deque[bytes]] = {}
 
     def update(self, decided: Decided, checkpoint: Checkpoint) -> None:
         self.checkpoint = checkpoint
         for _, summary in decided.steps:
-            self._recent.setdefault(summary.instance.encode(), deque(maxlen=_RECENT_AN_INSTANCE))
             if summary.phase == "closed":
                 self.open.pop(summary.instance, None)
                 self.closed[summary.instance] = summary
@@ -32,13 +29,13 @@ class Snapshot:
                 self.open[summary.instance] = summary
         for name in [*list(self.closed)[:-_MOST_CLOSED], *decided.dropped]:
             self.closed.pop(name, None)
-            self._recent.pop(name.encode(), None)
-        for key, answer in zip(
-            decided.keys[-_RECENT_A_BATCH:], decided.answers[-_RECENT_A_BATCH:], strict=True
-        ):
-            if key in self._recent:
-                self._recent[key].append(answer)
+            self._recent.pop(name, None)
+        for key, answer in decided.last_answers:
+            if key is not None and (
+                (name := key.decode(errors="replace")) in self.open or name in self.closed
+            ):
+                self._recent.setdefault(name, deque(maxlen=_RECENT_AN_INSTANCE)).append(answer)
 
     def recent_answers(self, instance: str) -> list[bytes]:
         """Oldest first. There may be gaps under load, and a restore empties the list."""
-        return list(self._recent.get(instance.encode(), ()))
+        return list(self._recent.get(instance, ()))

@@ -76,7 +76,7 @@ def write_fixture():
     for start in range(0, len(before), 9):
         records = [record(None, json.dumps(event).encode()) for event in before[start : start + 9]]
         decided = processor.decide(records, start + len(records), tidy=False)
-        given += map(json.loads, decided.answers)
+        given += [json.loads(answer) for _, answer in decided.last_answers]
         for batch in decided.outbox.batches[TOPICS.journal, 0]:
             journal += MemoryRecords(batch.build(0, 0, 0)).next_batch()
     lines = [{"key": each.key.decode(), "value": base64.b64encode(each.value).decode()} for each in journal]
