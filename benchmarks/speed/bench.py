@@ -89,6 +89,5 @@ def spread(values: NDArray[np.float64], digits: int = 0) -> str:
 
 
 def ahead(results: Mapping[str, Repeated], key: str, best: Callable[..., str]) -> str:
-    """Which of Stream Matcher and Kafka Streams has the better median. `best` is `min` or `max`."""
-    name = best(("Kafka Streams", "Stream Matcher"), key=lambda name: np.median(results[name][key]))
-    return f"**{name}**"
+    """The contender with the best median. `best` is `min` or `max`."""
+    return f"**{best(results, key=lambda name: np.median(results[name][key]))}**"

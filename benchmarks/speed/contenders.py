@@ -13,8 +13,6 @@ from tests.harness.workers import CHECKOUT, COMMAND
 _PEERS = CHECKOUT / "benchmarks" / "peers"
 _FAST_JVM = ("-XX:+UseParallelGC", "-Xms3g", "-Xmx3g")
 SMALL_JVM = ("-XX:+UseSerialGC", "-Xms64m", "-Xmx2g", "-Xmn16m")
-QUICK_COMMITS = ("commit.interval.ms=0", "poll.ms=2", "producer.linger.ms=0")
-"""What Kafka Streams is given for latency, in place of its settings for throughput."""
 
 
 class Contender(NamedTuple):

@@ -32,7 +32,7 @@ def _streams(bench: Bench, name: str) -> Iterator[tuple[str, Stream]]:
     if name in _SHORT_SALES:
         small = full = _SHORT_SALES[name] | {"instances": bench.size(_SHORT_SALES[name]["instances"])}
     else:
-        small = {"instances": 2, "arrivals": bench.size(7500, 50), "slots": bench.size(150, 20)}
+        small = {"instances": 2, "arrivals": bench.size(5000, 50), "slots": bench.size(100, 20)}
         full = {"instances": 1, "arrivals": bench.size(USUAL.arrivals), "slots": bench.size(USUAL.slots, 20)}
     make = WORKLOADS[name]
     yield "small", make(**small)

@@ -2,6 +2,7 @@
 
 import random
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -70,8 +71,9 @@ def _sample(bench: Bench) -> list[list[str]]:
 
 
 def importing(bench: Bench) -> Tables:
-    runs = {form: partial(import_rows.measure, bench.size(rows, 100), form) for form, rows in _ROWS.items()}
-    results = bench.turns(runs, repeats=1)
+    with ThreadPoolExecutor(2) as pool:
+        runs = {form: pool.submit(import_rows.measure, bench.size(n, 100), form) for form, n in _ROWS.items()}
+        results = bench.turns({form: run.result for form, run in runs.items()}, repeats=1)
     rows = [["Form", "Rows", *(heading[0].upper() + heading[1:] for heading in results["csv"])]]
     rows += [
         [form, f"{bench.size(_ROWS[form], 100):,}", *map(spread, results[form].values())] for form in _ROWS

@@ -22,7 +22,7 @@ def tables(bench: Bench) -> Tables:
         ["Hotel: for each arrival, with its award and its cancel", f"{_held(hotel):.0f} bytes"],
     ]
     sale = workloads.many_instances(instances=1, arrivals=2, slots=3)
-    for count in (bench.size(10_000), bench.size(100_000)):
+    for count in (bench.size(5000), bench.size(50_000)):
         sales = (sale.renamed(f"{number}-") for number in range(count))
         stream = Stream.of((pair for each in sales for pair in zip(each.names, each.events, strict=True)), 0)
         peak = replay(stream, bench.directory)["memory"]

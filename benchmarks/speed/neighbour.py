@@ -18,7 +18,7 @@ from benchmarks.speed.streams import Stream, audit, home, write
 from stream_matcher.analysis.generate import Workload, generate
 from tests.harness.workers import COMMAND, environment
 
-_RATE, _SECONDS, _BACKLOG = 300, 5, 200_000
+_RATE, _SECONDS, _BACKLOG = 300, 4, 200_000
 _REOPTIMIZED = Workload("bundles", policy="reoptimize", arrivals=2000, slots=100, bids=2)
 _FORECAST = Workload(scenario="hotel", policy="adaptive", arrivals=500, slots=60, capacity=20, max_bundle=7)
 _COLUMNS = {

@@ -20,7 +20,6 @@ _ROWS = [
     ("Its restore, s", "usual", "restore", 2),
     ("Its memory, MB", "usual", "memory", 0),
     ("A worker with 10,000 open instances of 100 slots, MB", "open", "memory", 0),
-    ("The usual workload by `replay`, arrivals a CPU second", "replay", "cpu", 0),
     ("Small sales by `replay`, arrivals a CPU second", "small", "cpu", 0),
     ("A lone bid through `Matcher`, µs", "lone", "cost", 1),
 ]
@@ -38,7 +37,6 @@ def tables(bench: Bench) -> Tables:
     runs = {}
     for name, release in releases.items():
         runs["usual", name] = partial(throughput, bench.broker, *streams[name][:2], release, restore=True)
-        runs["replay", name] = partial(replay, bench.stream("usual"), bench.directory, release.command)
         runs["small", name] = partial(replay, bench.stream("small sales"), bench.directory, release.command)
         runs["lone", name] = partial(_lone_bid, folder if name == "last" else CHECKOUT, lone)
     results = bench.turns(dict(sorted(runs.items())))

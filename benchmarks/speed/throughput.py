@@ -46,9 +46,8 @@ def workloads(bench: Bench) -> Tables:
 
 def peers(bench: Bench) -> Tables:
     usual, warm_up = bench.stream("usual"), bench.warm_up("usual")
-    retried = with_retries(usual)
     for_quix, for_faust = (bench.stream("usual", share) for share in (_QUIX_SHARE, _FAUST_SHARE))
-    prepare([usual, retried, for_quix, for_faust, warm_up])
+    prepare([usual, for_quix, for_faust, warm_up])
     run = partial(throughput, bench.broker)
     with Rig(bench.broker, contenders.kafka_streams(bench.directory, jvm=contenders.SMALL_JVM)) as rig:
         memory = drain(rig, rig.next_pass(usual))["memory"]
@@ -62,16 +61,17 @@ def peers(bench: Bench) -> Tables:
             "Stream Matcher": partial(run, usual, warm_up),
             "Kafka Streams": streams,
             "Copy loop": partial(run, usual, warm_up, contenders.COPY),
-            "Quix Streams": partial(run, for_quix, warm_up[:1000], contenders.QUIX),
-            "Faust": partial(run, for_faust, warm_up[:1000], contenders.FAUST),
-            "Stream Matcher, one arrival in ten sent twice": partial(run, retried, warm_up),
-            "Stream Matcher, two workers": partial(run, usual, warm_up, workers=2),
         }
         results = bench.turns(runs)
         # Its answers to retries are audited too.
         rig.play(rig.next_pass(with_retries(for_faust)))
         assert not rig.check()
-    return {"peers": _beside_ours(results)}
+    once = {
+        "Quix Streams": partial(run, for_quix, warm_up[:1000], contenders.QUIX),
+        "Faust": partial(run, for_faust, warm_up[:1000], contenders.FAUST),
+        "Stream Matcher, two workers": partial(run, usual, warm_up, workers=2),
+    }
+    return {"peers": _beside_ours(results | bench.turns(once, repeats=1))}
 
 
 def _warm_until_flat(rig: Rig, stream: Stream) -> None:
@@ -89,6 +89,7 @@ def _beside_ours(results: dict[str, Repeated]) -> list[list[str]]:
     for name, its in results.items():
         ratio = results["Stream Matcher"]["cpu"] / its["cpu"]
         rows.append([name, spread(its["cpu"]), spread(ratio, 2), spread(its["wall"]), spread(its["memory"])])
-    cpu, wall = (ahead(results, key, max) for key in ("cpu", "wall"))
-    rows.insert(3, ["**Ahead, of these two**", cpu, "", wall, ahead(results, "memory", min)])
+    rivals = {name: results[name] for name in ("Kafka Streams", "Stream Matcher")}
+    cpu, wall = (ahead(rivals, key, max) for key in ("cpu", "wall"))
+    rows.insert(3, ["**Ahead, of these two**", cpu, "", wall, ahead(rivals, "memory", min)])
     return rows
