@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from typing import Any
 
+from stream_matcher.solvers.program import stop_solver_threads
+
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -24,6 +26,7 @@ def results_of(
             results.append(call())
             progress(len(results), len(calls))
         return results
+    stop_solver_threads()
     pool = ProcessPoolExecutor(cores, initializer=_end_with_parent)
     try:
         futures = [pool.submit(call) for call in calls]
