@@ -16,7 +16,7 @@ REFERENCES = ("squared norm", "scaled squared norm", "entropy")
 def revenue(offers: Sequence[Offer], capacity: Sequence[int], reference: str, step: float) -> float:
     """For bids on single slots. The step is `step` / √n, with values in units of their mean."""
     unit = fmean(value for offer in offers for value in offer.values)
-    rates = [copies / len(offers) for copies in capacity]
+    rates = [units / len(offers) for units in capacity]
     step /= math.sqrt(len(offers))
     steps = [step / rate**2 if reference == "scaled squared norm" else step for rate in rates]
     # Entropy makes the steps multiplicative: they are then taken on the logarithm of the price.

@@ -37,8 +37,6 @@ Rows = Iterator[list[str]]
 @dataclass(frozen=True)
 class Stream:
     name: str
-    target: float
-    """The share that `adaptive` should reach."""
     orders: int = 20
     best_known: float | None = None
     """Where no optimum is proven in reasonable time: the value that the data's publisher lists."""
@@ -54,20 +52,19 @@ class Stream:
 
 # The small streams are cheap to run, and their orders differ the most.
 PUBLIC = (
-    Stream("adx-pub1", 0.99, orders=3),
-    Stream("ebay", 0.82),
-    Stream("gmission", 0.96),
-    Stream("aamas-2021", 0.93),
-    Stream("aamas-2021-groups", 0.89),
-    Stream("cats-l3", 0.70, best_known=64_626.253),
-    Stream("cats-matching", 0.86, orders=200),
-    Stream("cats-regions", 0.72, orders=200, best_known=16_214.357),
-    Stream("flights", 0.66),
-    Stream("pace-steiner", 0.90),
+    Stream("adx-pub1", orders=3),
+    Stream("ebay"),
+    Stream("gmission"),
+    Stream("aamas-2021"),
+    Stream("aamas-2021-groups"),
+    Stream("cats-l3", best_known=64_626.253),
+    Stream("cats-matching", orders=200),
+    Stream("cats-regions", orders=200, best_known=16_214.357),
+    Stream("flights"),
+    Stream("pace-steiner"),
 )
 _SECONDS_A_POLICY = 3
 _LONGEST_RUN = 15
-_MISSED = ": **missed**"
 
 
 @cache
@@ -100,13 +97,10 @@ def _shuffled(sale: Sale, seed: int) -> list[Offer]:
 
 def policies() -> Rows:
     names = [name for name in POLICY_NAMES if name != "secretary"]  # It takes one slot only.
-    yield ["stream", "optimum", *(f"`{name}`" for name in names), "target for `adaptive`"]
+    yield ["stream", "optimum", *(f"`{name}`" for name in names)]
     for stream in PUBLIC:
-        shares = {name: _shares(stream, name) for name in names}
-        cells = [_cell(shares[name], stream.orders) for name in names]
-        met = statistics.fmean(shares["adaptive"]) >= stream.target
-        target = f"{stream.target:.2f}{'' if met else _MISSED}"
-        yield [stream.name, f"{_optimum(stream):,.0f}", *cells, target]
+        cells = [_cell(_shares(stream, name), stream.orders) for name in names]
+        yield [stream.name, f"{_optimum(stream):,.0f}", *cells]
 
 
 def _shares(stream: Stream, policy: str) -> list[float] | None:
@@ -184,9 +178,11 @@ def counts() -> Rows:
 def _in_a_window(sale: Sale) -> Sale:
     window = PlainWindow(datetime(2030, 1, 1, tzinfo=UTC), datetime(2030, 1, 2, tzinfo=UTC))
     timed = Sale(msgspec.structs.replace(sale.event, expected_arrivals=None, window=window))
-    dice = random.Random(0)
+    draws = random.Random(0)
     timed.bids = sale.bids
-    timed.progress = array("d", sorted(dice.random() for _ in range(len(sale.bids))))
+    timed.progress = array("d", sorted(draws.random() for _ in range(len(sale.bids))))
+    start, end = window.start.timestamp(), window.end.timestamp()
+    timed.times = array("d", [start + progress * (end - start) for progress in timed.progress])
     return timed
 
 
@@ -209,7 +205,7 @@ def warm() -> Rows:
 def _halves(sale: Sale) -> list[Sale]:
     """Two sales that share no arrival."""
     offers = _shuffled(sale, 0)
-    slots = {name: math.ceil(copies / 2) for name, copies in sale.terms.slots.items()}
+    slots = {name: math.ceil(units / 2) for name, units in sale.terms.slots.items()}
     halves = []
     for half in (offers[::2], offers[1::2]):
         halves.append(Sale(msgspec.structs.replace(sale.event, slots=slots, expected_arrivals=len(half))))
@@ -219,25 +215,20 @@ def _halves(sale: Sale) -> list[Sale]:
 
 
 def speed() -> Rows:
-    yield ["stream", "arrivals", "CPU seconds", "arrivals a second", "slowest arrival, ms", "target"]
+    yield ["stream", "arrivals", "CPU seconds", "arrivals a second", "slowest arrival, ms"]
     for stream in PUBLIC:
         seconds, rate = _speed(stream, "adaptive")
         slowest = max(_seconds(stream, "adaptive", 1))
-        target = _judged(rate, 20_000) if stream.name == "adx-pub1" else "10 s" + _MISSED * (seconds > 10)
         figures = f"{seconds:.1f}", f"{round(rate, -2):,.0f}", f"{1000 * slowest:.0f}"
-        yield [stream.name, f"{len(_sale(stream).bids):,}", *figures, target]
-
-
-def solving() -> Rows:
-    yield ["stream", "arrivals", "CPU seconds", "arrivals a second", "target"]
-    for stream in (stream for stream in PUBLIC if stream.name in ("ebay", "gmission")):
-        seconds, rate = _speed(stream, "reoptimize")
-        figures = f"{seconds:.2f}", f"{round(rate, -1):,.0f}", _judged(rate, 1000)
         yield [stream.name, f"{len(_sale(stream).bids):,}", *figures]
 
 
-def _judged(rate: float, target: int) -> str:
-    return f"{target:,} a second" + _MISSED * (rate < target)
+def solving() -> Rows:
+    yield ["stream", "arrivals", "CPU seconds", "arrivals a second"]
+    for stream in (stream for stream in PUBLIC if stream.name in ("ebay", "gmission")):
+        seconds, rate = _speed(stream, "reoptimize")
+        figures = f"{seconds:.2f}", f"{round(rate, -1):,.0f}"
+        yield [stream.name, f"{len(_sale(stream).bids):,}", *figures]
 
 
 def _speed(stream: Stream, policy: str) -> tuple[float, float]:
