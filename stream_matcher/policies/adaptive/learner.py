@@ -1,5 +1,7 @@
 """Prices from this sale's own bids."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.random import PCG64, RandomState
 
@@ -44,13 +46,19 @@ class Learner:
     def has_prices(self) -> bool:
         return "prices" in self._state
 
+    def units_added(self, slots: Iterable[int]) -> None:
+        """A slot that had none at the last solve has only the mean price, so it gets its own soon."""
+        if not all(map(self.price_list.has, slots)):
+            self.schedule.expedite(len(self._market.inventory.left))
+
     def solve(self, offer: Offer) -> None:
         market, inventory = self._market, self._market.inventory
         moving = self.live_slots.changing or inventory.total >= DEEP_STOCK * len(inventory.left)
         self.schedule.start(offer, moving)
         left = self.schedule.solved_for
         scene, roots = self.live_slots.scene(offer, left), None
-        self.schedule.limit(self.live_slots.longest_period(scene))
+        if self.live_slots.changing:
+            self.schedule.expedite(len(scene.slots))
         if isinstance(inventory, ForestInventory):
             # Each tree has one link to give, which its root holds.
             roots = np.array([*map(inventory.root, range(len(scene.slots)))])
@@ -70,7 +78,7 @@ class Learner:
         prices = prices[rows]
         if len(scene.stock) == len(scene.slots):
             # With no new slot to go by, the last row serves a slot whose units come back.
-            prices[-1] = prices[:-1].mean() if len(listed) else 0
+            prices[-1] = prices[:-1].mean() if len(listed) else self.price_list.prices[-1]
             if motion:
                 motion.excess[-1] = 0
         if market.prices:

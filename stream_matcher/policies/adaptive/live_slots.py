@@ -15,9 +15,6 @@ from stream_matcher.policies.market import Market
 
 # The older half of the sample is dropped once most of it, and this many claims, are on slots that are gone.
 _FEWEST_FORGOTTEN = 1000
-# Where slots come and go, prices are solved again as often as a bounded cost for each arrival allows.
-_LEAST_PERIOD = 40
-_CLAIMS_AN_ARRIVAL, _SLOTS_AN_ARRIVAL = 25, 8
 # Fitted. Held units return at this part of the share cancelled so far. It is low because the sample's
 # bids that will yet be cancelled also count as demand.
 _RETURNS = 0.25
@@ -59,11 +56,6 @@ class LiveSlots:
     def note_births(self, seq: int) -> None:
         added = len(self._inventory.left) - len(self._market.capacity)
         self._births.extend([seq] * (added - len(self._births)))
-
-    def longest_period(self, scene: Scene) -> float:
-        """In arrivals."""
-        work = len(scene.past.slots) / _CLAIMS_AN_ARRIVAL + len(scene.slots) / _SLOTS_AN_ARRIVAL
-        return max(_LEAST_PERIOD, work) if self.changing else math.inf
 
     def scene(self, offer: Offer, to_come: float) -> Scene:
         """`to_come` is in arrivals."""

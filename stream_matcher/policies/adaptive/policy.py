@@ -128,6 +128,7 @@ class Adaptive(Policy[Params]):
 
     def cancelled(self, seq: int, awards: list[Award], now: Moment) -> None:
         self._reservoir.cancel(seq)
+        self._learner.units_added(slot for award in awards for slot in award.bundle)
         if awards and self._trees is not None:
             self._trees.refresh()
 
@@ -135,6 +136,7 @@ class Adaptive(Policy[Params]):
         self._restocked = True
         self._list.add_slots()
         self._learner.live_slots.restocked(slots)
+        self._learner.units_added(slots)
         if self._prior is not None:
             self._prior.restocked()
 

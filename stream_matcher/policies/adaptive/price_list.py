@@ -77,6 +77,9 @@ class PriceList:
         self._state.replace("motion", "d", b"" if motion is None else np.concatenate(motion).tobytes())
         self._read()
 
+    def has(self, slot: int) -> bool:
+        return self._rows[slot] >= 0
+
     def rows(self, slots: Ints) -> Ints:
         return np.asarray(self._rows)[slots].astype(np.int64)
 

@@ -43,8 +43,10 @@ DEEP_STOCK = 3
 _SLOTS_PER_ARRIVAL = 500
 # A solve of moving prices also waits for one arrival for so many units, counting at most so many a slot.
 _UNITS_PER_ARRIVAL, _MOST_UNITS = 400, 50
-# The end of the sale is worth a solve of moving prices only after one arrival for so many sampled claims.
+# The nearing end is worth a solve of moving prices only after one arrival for so many sampled claims.
 _CLAIMS_PER_ARRIVAL = 20
+# A change of stock is worth one after an arrival for so many claims, and for so many slots.
+_EXPEDITED_CLAIMS, _EXPEDITED_SLOTS, _LEAST_EXPEDITED = 35, 8, 40
 _MOST_WATCHED = 0.2
 _LEAST_PROGRESS = 1e-6
 # The rate of the latest third of the arrivals counts where it is this many standard errors from the mean.
@@ -124,14 +126,20 @@ class Schedule:
             return 1
         return min(math.exp(_PERSISTENCE * (change - chance / change)), _MOST_SURGE)
 
-    def limit(self, longest: float) -> None:
+    def expedite(self, slots: int) -> None:
+        """Stock is coming or going. Solve for so many slots as often as a bounded cost an arrival allows."""
+        work = self._reservoir.claims / _EXPEDITED_CLAIMS + slots / _EXPEDITED_SLOTS
+        if "solved" in self._state:
+            self._limit(max(_LEAST_EXPEDITED, work))
+
+    def _limit(self, longest: float) -> None:
         """End this period within so many arrivals of its start."""
         if longest < self._period.longest:
             self._adopt(self._period._replace(longest=longest))
 
     def hasten(self) -> None:
         """The values or the rate are drifting, and no following of the stock makes up for that."""
-        self.limit(_FIXED.gap(self._period))
+        self._limit(_FIXED.gap(self._period))
 
     def relax(self) -> None:
         """Stock is plentiful. That is sure only with a count: in a window, the rate may yet rise."""

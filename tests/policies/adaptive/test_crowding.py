@@ -10,25 +10,25 @@ from stream_matcher.policies.adaptive.crowding import Crowding
 from tests.policies.adaptive.sales import offers_of, terms_of
 
 
-def crowding_after(bundle, copies=1):
+def crowding_after(bundle, units=1):
     """Of a sale of 200 slots, 20 arrivals in."""
-    dice, state = random.Random(0), StateStore()
-    seller = Seller(terms_of([copies] * 200, 200, "bundles"), state)
-    for offer in offers_of([[(dice.uniform(1, 2), bundle(dice))] for _ in range(20)]):
+    draws, state = random.Random(0), StateStore()
+    seller = Seller(terms_of([units] * 200, 200, "bundles"), state)
+    for offer in offers_of([[(draws.uniform(1, 2), bundle(draws))] for _ in range(20)]):
         seller.policy.decide(offer)
     return Crowding(*state.columns.get("crowding", ()))
 
 
-def stretch(dice):
-    start = dice.randrange(180)
+def stretch(draws):
+    start = draws.randrange(180)
     return range(start, start + 20)
 
 
 def test_overlap_is_found_only_where_bundles_share_many_scarce_slots():
     assert crowding_after(stretch).overlapping > 0.7
-    assert crowding_after(stretch, copies=50).overlapping < 0.02
-    assert crowding_after(lambda dice: dice.sample(range(200), 2)).overlapping < 0.05
-    assert crowding_after(lambda dice: [dice.randrange(200)]) == Crowding()
+    assert crowding_after(stretch, units=50).overlapping < 0.02
+    assert crowding_after(lambda draws: draws.sample(range(200), 2)).overlapping < 0.05
+    assert crowding_after(lambda draws: [draws.randrange(200)]) == Crowding()
 
 
 def test_a_larger_bundle_costs_more_but_less_for_each_slot():

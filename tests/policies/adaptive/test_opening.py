@@ -15,18 +15,18 @@ def prices(capacity, arrivals, to_come):
 
 
 @pytest.mark.parametrize("to_come", [1, 5, 40])
-def test_one_copy_is_priced_near_the_value_of_optimal_stopping(to_come):
+def test_one_unit_is_priced_near_the_value_of_optimal_stopping(to_come):
     (price,) = prices([1], [[(value, [0])] for value in EVEN], to_come)
     assert price == pytest.approx(100 * to_come / (to_come + 2), rel=0.12)
 
 
-def test_many_copies_are_priced_to_clear_the_market():
+def test_many_units_are_priced_to_clear_the_market():
     arrivals = [[(value, [0])] for value in EVEN] + [[(3 * value, [1])] for value in EVEN]
     assert prices([300, 800, 5000], arrivals, 2000) == pytest.approx([70, 60, 0], rel=0.03, abs=0.5)
 
 
 def test_slots_that_differ_only_by_chance_get_about_one_price():
-    dice = np.random.default_rng(0)
-    arrivals = [[(dice.uniform(0, 100), [int(dice.integers(200))])] for _ in range(600)]
+    draws = np.random.default_rng(0)
+    arrivals = [[(draws.uniform(0, 100), [int(draws.integers(200))])] for _ in range(600)]
     table = prices([1] * 200, arrivals, 600)
     assert table.std() < 0.15 * table.mean()

@@ -49,15 +49,15 @@ def test_plentiful_slots_refuse_nobody():
 
 
 def test_a_window_earns_nearly_what_a_count_does():
-    offers, dice = uniform_offers(600, 3), random.Random(1)
-    for offer, progress in zip(offers, sorted(dice.random() for _ in offers), strict=True):
+    offers, draws = uniform_offers(600, 3), random.Random(1)
+    for offer, progress in zip(offers, sorted(draws.random() for _ in offers), strict=True):
         offer.progress = progress
     assert share(offers, terms_of([20] * 3, None, window=(0, 1))) > 0.96
 
 
 def test_a_bidder_with_a_choice_is_sent_to_the_slot_that_fewer_want():
-    dice = random.Random(0)
-    arrivals = [[(1, [0]), (1, [1])] if dice.random() < 0.5 else [(1, [0])] for _ in range(400)]
+    draws = random.Random(0)
+    arrivals = [[(1, [0]), (1, [1])] if draws.random() < 0.5 else [(1, [0])] for _ in range(400)]
     assert share(offers_of(arrivals), terms_of([200, 200], 400)) > 0.97
     assert share(offers_of(arrivals), terms_of([200, 200], 400, policy="greedy")) < 0.9
 
@@ -78,8 +78,8 @@ def test_prices_fall_as_the_end_nears():
 
 
 def share_with_and_without_trends(monkeypatch, level_at):
-    dice = random.Random(0)
-    offers = offers_of([[(dice.lognormvariate(level_at(at / 1500), 0.4), [0])] for at in range(1500)])
+    draws = random.Random(0)
+    offers = offers_of([[(draws.lognormvariate(level_at(at / 1500), 0.4), [0])] for at in range(1500)])
     followed = share(offers, terms_of([250], 1500))
     monkeypatch.setattr(drift, "_trend", lambda _: 0)
     return followed, share(offers, terms_of([250], 1500))
@@ -116,9 +116,9 @@ def test_the_currency_changes_no_decision(unit):
 @pytest.mark.parametrize("values", [[0], [5e-324], [1e18], [0, 5e-324, 1e-200, 1, 1e18]], ids=str)
 @pytest.mark.parametrize("expected", [0, 30, 10**9])
 def test_extreme_values_and_counts_leave_prices_finite(problem, values, expected):
-    dice, size = random.Random(0), 1 if problem == "matching" else 2
+    draws, size = random.Random(0), 1 if problem == "matching" else 2
     seller = Seller(terms_of([1] * 20, expected, problem, prices={"0": 1e18, "1": 5e-324}))
-    for offer in offers_of([[(dice.choice(values), dice.sample(range(20), size))] for _ in range(12)]):
+    for offer in offers_of([[(draws.choice(values), draws.sample(range(20), size))] for _ in range(12)]):
         seller.sell(offer)
         prices = np.array(seller.policy.prices())
         assert np.all(np.isfinite(prices) & (prices >= 0))
@@ -148,3 +148,29 @@ def test_a_stale_table_is_soon_outgrown():
     sales = [uniform_offers(400, 20, seed=seed) for seed in range(2)]
     far_too_high = terms_of([3] * 20, 400, prices=dict.fromkeys(map(str, range(20)), 900))
     assert fmean(share(offers, far_too_high) for offers in sales) > 0.85
+
+
+def test_values_that_rise_only_with_the_size_of_bundles_are_not_waited_for():
+    draws, arrivals = random.Random(0), []
+    for number in range(200):
+        size = 1 + number**2 // 1500
+        first = draws.randrange(250 - size)
+        arrivals.append([(size * draws.uniform(50, 100), range(first, first + size))])
+    adaptive, greedy = (
+        Simulation.run_on(
+            offers_of(arrivals), replace(terms_of([1] * 250, 200, "bundles", name), max_bundle=30)
+        )
+        for name in ("adaptive", "greedy")
+    )
+    assert adaptive.revenue > 0.97 * greedy.revenue
+
+
+@pytest.mark.parametrize("name", ["cats-regions", "cats-matching", "cats-l3"])
+def test_a_public_stream_sorted_by_rising_value_earns_what_greedy_does(public_stream, name):
+    (sale,) = load_sales(public_stream(name))
+    rising = sorted(sale.bids, key=lambda offer: max(offer.values))
+    offers = [replace(offer, seq=seq) for seq, offer in enumerate(rising, 1)]
+    adaptive, greedy = (
+        Simulation.run_on(offers, Simulation(sale, each).terms) for each in ("adaptive", "greedy")
+    )
+    assert adaptive.revenue >= greedy.revenue
