@@ -89,8 +89,9 @@ class Batch(msgspec.Struct, gc=False):
     sizes: list[int] = []
     """Of the bundles. Empty where each is one slot."""
     items: list[Any] = []
-    quantities: list[Any] = []
-    """This and `items` hold None for the bids of an arrival that has none, and may end before those."""
+    """None for the bids of an arrival that has none. It may end before those."""
+    quantities: list[int] = []
+    """Empty where each bid asks for one unit."""
     seqs: list[int] = []
     keys: list[int] = []
     progress: list[float] = []
@@ -106,14 +107,14 @@ class Batch(msgspec.Struct, gc=False):
             batch.values.fromlist(offer.values)
             bundles += offer.bundles
             batch.starts.append(len(batch.values))
-            if offer.items or offer.quantities:
-                batch.describe(row, offer.items, offer.quantities)
+            batch.give_items(row, offer.items)
+            batch.quantities += offer.quantities or [1] * len(offer.values)
             batch.seqs.append(offer.seq)
             batch.keys.append(offer.key)
             batch.progress.append(offer.progress)
             batch.times.append(offer.time)
         batch.slots.extend(chain.from_iterable(bundles))
-        batch._bundles = bundles
+        batch._bundles, batch.quantities = bundles, _unless_all_one(batch.quantities)
         if len(batch.slots) > len(bundles):
             batch.sizes = [*map(len, bundles)]
         return batch
@@ -121,11 +122,13 @@ class Batch(msgspec.Struct, gc=False):
     def __len__(self) -> int:
         return len(self.starts) - 1
 
-    def describe(self, row: int, items: list[int] | None, quantities: list[int] | None) -> None:
-        """Give these to a row's bids. Rows must be described in their order."""
-        for listed, entries in ((self.items, items), (self.quantities, quantities)):
-            if entries:
-                listed += [None] * (self.starts[row] - len(listed)) + entries
+    def give_items(self, row: int, items: list[int] | None) -> None:
+        """To a row's bids. Rows must get them in their order."""
+        if items:
+            self.items += [None] * (self.starts[row] - len(self.items)) + items
+
+    def quantity(self, bid: int) -> int:
+        return self.quantities[bid] if self.quantities else 1
 
     def bundles(self, first: int = 0, end: int | None = None) -> list[Bundle]:
         """Of these bids, or all."""
@@ -146,8 +149,8 @@ class Batch(msgspec.Struct, gc=False):
         offer = Offer(self.seqs[row], self.keys[row], self.values[first:end].tolist(), bundles)
         if first < len(self.items) and self.items[first] is not None:
             offer.items = self.items[first:end]
-        if first < len(self.quantities) and self.quantities[first] is not None:
-            offer.quantities = self.quantities[first:end]
+        if self.quantities and sum(quantities := self.quantities[first:end]) > end - first:
+            offer.quantities = quantities
         if self.progress:
             offer.progress, offer.time = self.progress[row], self.times[row]
         return offer
@@ -166,7 +169,7 @@ class Batch(msgspec.Struct, gc=False):
             self.slots[slots],
             self.sizes[bids],
             self.items[bids],
-            self.quantities[bids],
+            self.quantities and _unless_all_one(self.quantities[bids]),
             self.seqs[rows],
             self.keys[rows],
             self.progress[rows],
@@ -182,7 +185,8 @@ class Batch(msgspec.Struct, gc=False):
             chain.from_iterable(compress(self.bundles(), kept)) if self.sizes else compress(self.slots, kept)
         )
         columns: list[list[Any]] = [
-            *([*compress(each, kept)] for each in (self.sizes, self.items, self.quantities)),
+            *([*compress(each, kept)] for each in (self.sizes, self.items)),
+            _unless_all_one([*compress(self.quantities, kept)]),
             *([*compress(each, rows)] for each in (self.seqs, self.keys, self.progress, self.times)),
         ]
         return Batch(
@@ -193,6 +197,10 @@ class Batch(msgspec.Struct, gc=False):
         )
 
 
+def _unless_all_one(quantities: list[int]) -> list[int]:
+    return quantities if sum(quantities) > len(quantities) else []
+
+
 class BidArrays:
     """A batch's bids in NumPy, for judging them all at once. Each arrival must have a bid."""
 
@@ -200,6 +208,7 @@ class BidArrays:
         self.starts = np.asarray(as_array("q", batch.starts))
         self.values = np.asarray(batch.values)
         self.slots = np.asarray(batch.slots)
+        self.quantities = np.asarray(as_array("q", batch.quantities)) if batch.quantities else 1
         self._bundle_starts = np.asarray([0, *accumulate(batch.sizes[:-1])]) if batch.sizes else None
 
     def over_bundle(self, combine: np.ufunc, by_slot: Sequence[float]) -> NDArray[Any]:

@@ -99,15 +99,17 @@ def _decide(
     if batch.quantities:
         instance.note_quantities()
     decisions, before = instance.seller.sell_all(batch), len(endings)
-    reasons = decisions.reasons
+    reasons, log = decisions.reasons, instance.award_log
     instance.answer_log.record(arrivals.fingerprints[first_row : first_row + len(reasons)], reasons)
     endings += answers.rejections(reasons)
     for at, positions in decisions.won.items():
-        detailed, won = arrivals.detailed.get(arrivals.places[first_row + at]), []
+        row, won = first_row + at, []
+        items, quantities = arrivals.items.get(arrivals.places[row]), arrivals.quantities
         for position in positions:
             bundle = batch.bundle(bid := batch.starts[at] + position)
-            award = detailed[position] if detailed else instance.award_log.named(bundle, batch.values[bid])
-            instance.award_log.add(batch.seqs[at], position, award, bundle)
+            quantity = quantities[arrivals.bid_starts[row] + position] if quantities else 0
+            award = log.named(bundle, batch.values[bid], items[position] if items else None, quantity or None)
+            log.add(batch.seqs[at], position, award, bundle)
             won.append(award)
         endings[before + at] = answers.acceptance(won)
     if decisions.failure:

@@ -8,7 +8,6 @@ from stream_matcher.core.batch import Batch
 from stream_matcher.engine.slot_index import UNKNOWN, SlotIndex
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.columns import Arrivals
-from stream_matcher.events.plain import PlainBid
 from stream_matcher.events.vocabulary import EventError, most_repeated
 
 
@@ -45,6 +44,8 @@ class Catalogue(Mapping[str, int]):
         )
         if len(slots) > end - first:
             batch.sizes = arrivals.sizes[first:end]
+        if arrivals.quantities and max(given := arrivals.quantities[first:end], default=1) > 1:
+            batch.quantities = [quantity or 1 for quantity in given]
         faults: dict[int, EventError] = {}
         if not known:
             self._number_by_name(arrivals, rows, slots)
@@ -52,12 +53,15 @@ class Catalogue(Mapping[str, int]):
             try:
                 bundles = batch.bundles(batch.starts[row], batch.starts[row + 1])
                 self._check_bundles(bundles, arrivals, start + row)
+                if self._problem == "forest" and bundles and batch.quantity(batch.starts[row]) > 1:
+                    cause = "an edge of a forest is sold once, so it has none"
+                    raise EventError("invalid_event", f"bids[0].quantity: {cause}")
             except EventError as error:
                 faults[row] = error.with_traceback(None)
-        for row, place in enumerate(arrivals.places[start:stop]) if arrivals.detailed else ():
-            if place in arrivals.detailed and row not in faults:
+        for row, place in enumerate(arrivals.places[start:stop]) if arrivals.items else ():
+            if place in arrivals.items and row not in faults:
                 try:
-                    batch.describe(row, *self._items_and_quantities(arrivals.detailed[place]))
+                    batch.give_items(row, self._numbered(arrivals.items[place]))
                 except EventError as error:
                     faults[row] = error.with_traceback(None)
         return batch, faults
@@ -105,19 +109,11 @@ class Catalogue(Mapping[str, int]):
                 continue
             raise EventError("invalid_event", f"bids[{position}].slots: {cause}")
 
-    def _items_and_quantities(self, bids: list[PlainBid]) -> tuple[list[int] | None, list[int] | None]:
-        """As an `Offer` has them."""
+    def _numbered(self, names: list[str | None]) -> list[int] | None:
+        """An arrival's items, as an `Offer` has them."""
         numbers: dict[str | None, int] = {}
-        items, quantities = [], []
-        for bid in bids:
-            items.append(numbers.setdefault(bid.item, len(numbers)))
-            quantities.append(bid.quantity or 1)
-        grouped, many = len(numbers) > 1, sum(quantities) > len(bids)
-        if many and self._problem == "forest":
-            raise EventError(
-                "invalid_event", "bids[0].quantity: an edge of a forest is sold once, so it has none"
-            )
-        if grouped and self._problem != "groups":
+        items = [numbers.setdefault(name, len(numbers)) for name in names]
+        if len(numbers) > 1 and self._problem != "groups":
             message = f"bids[{items.index(1)}].item: only problem 'groups' may name several items"
             raise EventError("invalid_event", message)
-        return items if grouped else None, quantities if many else None
+        return items if len(numbers) > 1 else None

@@ -61,7 +61,7 @@ class Eligibility:
                 for bundle in batch.bundles()
             ]
         for position, quantity in enumerate(batch.quantities):
-            if quantity and quantity > 1:
+            if quantity > 1:
                 least[position] *= quantity * _SUM_ROUNDING
         return [*map(ge, batch.values, least)]
 

@@ -36,6 +36,8 @@ class Arrivals(msgspec.Struct, gc=False):
     slot_starts: list[int]
     sizes: list[int] = []
     """By bid: how many slots it names. Empty where each names one."""
+    quantities: list[int] = []
+    """By bid: as it gave it, or else 0. Empty where none gave one."""
     ids: list[bytes] = []
     places: list[int] = []
     """By row: its place among the sources."""
@@ -44,8 +46,7 @@ class Arrivals(msgspec.Struct, gc=False):
     # These are by place, and lack those that have none.
     times: dict[int, Any] = {}
     metas: dict[int, Any] = {}
-    detailed: dict[int, list[PlainBid]] = {}
-    """All the bids of each arrival that gives an item or a quantity."""
+    items: dict[int, list[str | None]] = {}
 
     def bids(self, row: int) -> list[PlainBid]:
         """Decoded again, for the few answers that the columns cannot give."""
@@ -74,12 +75,7 @@ class Arrivals(msgspec.Struct, gc=False):
         values = [bid.value for bid in bids if bid.item is None and bid.quantity is None]
         if len(values) < len(bids):
             values = [bid.value for bid in bids]
-            self.detailed |= {
-                place: arrival.bids
-                for place, arrival in arrivals.items()
-                for bid in arrival.bids
-                if bid.item is not None or bid.quantity is not None
-            }
+            self._add_details(arrivals, bids)
         if self.sizes or len(slots) > len(bids):
             self.sizes += [1] * (before - len(self.sizes)) + [len(bid.slots) for bid in bids]
         self.places += arrivals
@@ -87,7 +83,17 @@ class Arrivals(msgspec.Struct, gc=False):
         self.values += as_array("d", values)
         self.slots += as_array("q", slots)
 
+    def _add_details(self, arrivals: dict[int, PlainArrival], bids: list[PlainBid]) -> None:
+        if any(quantities := [bid.quantity or 0 for bid in bids]):
+            self.quantities += [0] * (len(self.values) - len(self.quantities)) + quantities
+        if any([bid.item for bid in bids]):  # noqa: C419 (a generator is slower)
+            for place, arrival in arrivals.items():
+                if any(items := [bid.item for bid in arrival.bids]):
+                    self.items[place] = items
+
     def finish(self) -> None:
+        if self.quantities:
+            self.quantities += [0] * (len(self.values) - len(self.quantities))
         if self.sizes:
             self.slot_starts = [*map([0, *accumulate(self.sizes)].__getitem__, self.bid_starts)]
 
@@ -104,6 +110,7 @@ class Arrivals(msgspec.Struct, gc=False):
             bid_starts=bid_starts,
             slot_starts=slot_starts,
             sizes=self.sizes and [self.sizes[bid] for bid in bids.tolist()],
+            quantities=self.quantities and [self.quantities[bid] for bid in bids.tolist()],
             ids=[self.ids[row] for row in listed],
             places=[self.places[row] for row in listed],
         )

@@ -27,5 +27,5 @@ class Greedy(Policy[Params]):
         if self.market.problem == "forest":
             return []
         bids = BidArrays(batch.part(start, len(batch)))
-        most_left = bids.best(bids.over_bundle(np.minimum, self.market.inventory.left))
-        return [None if left > 0 else "slot_taken" for left in most_left.tolist()]
+        fits = bids.best(bids.over_bundle(np.minimum, self.market.inventory.left) >= bids.quantities)
+        return [None if one_fits else "slot_taken" for one_fits in fits.tolist()]

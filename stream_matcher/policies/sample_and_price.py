@@ -14,6 +14,9 @@ from stream_matcher.policies.params import Params, bounded
 from stream_matcher.policies.sample_pricing import SamplePricing
 from stream_matcher.solvers.bids import BidTable
 
+# Far more than `decide` allows for rounding.
+_ROUNDING = 1 - 1e-9
+
 
 @dataclass(frozen=True)
 class SampleAndPriceParams(Params):
@@ -52,7 +55,7 @@ class SampleAndPrice(SamplePricing[SampleAndPriceParams]):
 
     def screen(self, batch: Batch, start: int) -> list[Reason | None]:
         if self._sample is None:
-            return [] if batch.quantities else self._screen_by_price(batch.part(start, len(batch)))
+            return self._screen_by_price(batch.part(start, len(batch)))
         end = self._cutoff.end_in(batch)
         if end <= start:
             return [None]
@@ -60,14 +63,20 @@ class SampleAndPrice(SamplePricing[SampleAndPriceParams]):
         return ["sampling"] * (end - start)
 
     def _screen_by_price(self, batch: Batch) -> list[Reason | None]:
-        """Two cases are left to `decide`: a bid of just its price, and one for a slot of no capacity."""
-        bids = BidArrays(batch)
+        """Left to `decide` are a bid of just its price, one past a slot's capacity, and one whose units may
+        have several prices. `floor` is the least of those.
+        """
+        bids, inventory = BidArrays(batch), self.market.inventory
         values, floor = bids.values, bids.over_bundle(np.maximum, self._floor)
-        no_capacity = bids.over_bundle(np.minimum, self.market.inventory.capacity) == 0
-        at_price = np.where((values >= floor) | no_capacity, values, -1)
+        capacity = bids.over_bundle(np.minimum, inventory.capacity)
+        unsure = (values == floor) | (capacity < bids.quantities)
+        if batch.quantities:
+            several = bids.quantities > 1
+            unsure |= several & (values >= floor * bids.quantities * _ROUNDING)
+            floor = np.where(several, np.inf, floor)
+        at_price = np.where((values >= floor) | unsure, values, -1)
         best = bids.best(at_price)
-        may_win = (bids.over_bundle(np.minimum, self.market.inventory.left) > 0) | (values == floor)
-        may_win |= no_capacity
+        may_win = (bids.over_bundle(np.minimum, inventory.left) > 0) | unsure
         # Each item of a group has a try of its own, so there it is not enough that the best bid has gone.
         may_win |= bool(batch.items)
         return screening(best < 0, bids.best(np.where(may_win, at_price, -1)) < best)

@@ -101,7 +101,7 @@ class Bids:
         # Only for the arrivals that name several items: which they are, and their bids' items.
         self._grouped = column("grouped", "I")
         self._items = column("items", "I")
-        # It ends with the last arrival that has quantities. Later bids ask for one unit.
+        # It may end early, with an arrival. Later bids ask for one unit.
         self._quantities = column("quantities", "q")
 
     @classmethod
@@ -133,7 +133,7 @@ class Bids:
 
     def _add_quantities(self, quantities: list[int]) -> None:
         """For the bids that are about to be added."""
-        self._quantities.fromlist([1] * (len(self._values) - len(self._quantities)) + quantities)
+        self._quantities += as_array("q", [1] * (len(self._values) - len(self._quantities)) + quantities)
 
     def _all_quantities(self) -> NDArray[np.int64]:
         quantities = np.ones(len(self._values), np.int64)
@@ -141,10 +141,12 @@ class Bids:
         return quantities
 
     def add_all(self, batch: Batch) -> None:
-        if batch.items or batch.quantities:
+        if batch.items:
             for row in range(len(batch)):
                 self.add(batch.offer(row))
             return
+        if batch.quantities:
+            self._add_quantities(batch.quantities)
         self._keys += as_array("Q", batch.keys)
         self._counts += as_array("I", [*map(sub, batch.starts[1:], batch.starts)])
         self._values.extend(batch.values)

@@ -208,3 +208,16 @@ def test_cancels_keep_their_places_in_a_batch(failing, oddness, monkeypatch):
     window = {"expected_arrivals": None, "window": {"start": at(0), "end": at(700)}}
     for seed in range(3):
         assert_batches_agree(with_cancels(interleaved("greedy", seed, oddness=oddness, **window), seed), seed)
+
+
+@pytest.mark.parametrize("terms", [{}, {"prices": {"s0": 0.1, "s1": 10}}, {"reserves": {"s2": 9}}], ids=str)
+@pytest.mark.parametrize("policy", ["sample-and-price", "greedy"])
+def test_quantities_are_screened_to_the_same_answers(policy, terms):
+    if policy == "greedy":
+        terms = {name: value for name, value in terms.items() if name != "prices"}
+    for seed in range(3):
+        rng, events = random.Random(seed), [*map(json.loads, interleaved(policy, seed, **terms))]
+        for event in events:
+            for each in event["bids"] if "bids" in event and rng.random() < 0.4 else ():
+                each["quantity"] = rng.randint(1, 4)
+        assert_batches_agree([json.dumps(event).encode() for event in events], seed)

@@ -51,3 +51,11 @@ def test_samples_its_fraction_of_a_window():
     terms = {"problem": "groups", "policy": POLICY, "params": {"sample_fraction": 0.2}}
     reasons = reasons_in_a_window(["a"], {0.19: 5, 0.21: 4, 0.9: 6}, **terms)
     assert reasons == ["sampling", "below_price", "accepted"]
+
+
+def test_an_item_loses_to_the_sampled_bidder_that_its_own_group_displaces():
+    matcher, window = Matcher(), {"start": "2026-01-01T00:00:00Z", "end": "2026-01-03T00:00:00Z"}
+    matcher.open("tv", ["x", "y"], problem="groups", policy=POLICY, window=window)
+    matcher.bid("tv", 1, [{"slots": ["x"], "value": 3}, {"slots": ["y"], "value": 2}], time=window["start"])
+    group = [{"item": "a", "slots": ["x"], "value": 4}, {"item": "c", "slots": ["y"], "value": 1}]
+    assert [award.item for award in matcher.bid("tv", 2, group, time=window["end"]).awards] == ["a"]
