@@ -59,7 +59,7 @@ class _Task:
     fraction: float | None = None
     allowance: float = math.inf
     """Seconds after which no order is begun, beyond the fewest."""
-    patience: float = math.inf
+    most_seconds: float = math.inf
     """Seconds after which even the fewest are not begun."""
 
 
@@ -86,9 +86,9 @@ def compare(sales: list[Sale], plan: Plan, progress: Callable[[int, int], None] 
         # A point of the sweep matters less than a row of the table.
         weights = [1 if task.fraction is None else 0.25 for task in tasks]
         each = plan.time_limit * cores / sum(weights)
-        patience = plan.time_limit / 2 / min(len(sales), _MOST_SHARING)
+        most_seconds = plan.time_limit / 2 / min(len(sales), _MOST_SHARING)
         tasks = [
-            replace(task, allowance=each * weight, patience=patience)
+            replace(task, allowance=each * weight, most_seconds=most_seconds)
             for task, weight in zip(tasks, weights, strict=True)
         ]
     seconds = solver_seconds(sales, plan.solver_time or SOLVER_SECONDS)
@@ -155,7 +155,7 @@ def _perform(sale: Sale, task: _Task, plan: Plan) -> _Trial:
             trial.runs[order] = run if task.number < PLOTTED_INSTANCES else replace(run, curve=[])
             needed = order + task.orders.step <= _FEWEST_ORDERS
             spent = time.monotonic() - started
-            if spent > max(task.allowance, task.patience if needed else 0):
+            if spent > max(task.allowance, task.most_seconds if needed else 0):
                 break
     except OutOfTime:
         if RECORDED in task.orders and not trial.runs:

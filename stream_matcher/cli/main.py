@@ -61,7 +61,7 @@ def cli() -> None:
 
 
 def main() -> None:
-    """Run a command. What the user can mend is told in one line, with no traceback."""
+    """Run a command. What the user can fix is told in one line, with no traceback."""
     # No matrix here is large enough for a pool of threads, which would only slow NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Events come and go by the thousand and form no cycles, so frequent collections would find nothing.

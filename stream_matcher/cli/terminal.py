@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 _QUIET_SECONDS = 0.5
 _REFRESH_SECONDS = 0.1
-_COMPLAINTS_ON_A_TERMINAL = 20
+_TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
+_ERRORS_ON_A_TERMINAL = 20
 
 
 def printable(text: str) -> str:
@@ -59,13 +60,15 @@ class ErrorReport:
 
     def __init__(self, file_name: str) -> None:
         self.file_name = file_name
-        self._most = _COMPLAINTS_ON_A_TERMINAL if sys.stderr.isatty() else sys.maxsize
+        self._most = _ERRORS_ON_A_TERMINAL if sys.stderr.isatty() else sys.maxsize
         self.count = 0
 
     def add(self, line: int, message: str) -> None:
         self.count += 1
         if self.count <= self._most:
             tell(f"{self.file_name}, line {line}: {message}")
+            if self.count == line == 1 and self.file_name.lower().removesuffix(".gz").endswith(_TABLES):
+                tell("If this is a table, `stream-matcher import` turns it into events.")
         elif self.count == self._most + 1:
             tell("There are more. To see them all, send standard error to a file.")
 

@@ -122,3 +122,9 @@ def test_a_sale_that_is_mostly_sample_is_pointed_out_with_the_remedy():
     assert "sample-and-price will spend about 98% of this sale on its sample" in warning
     assert "--policy adaptive" in warning
     assert not run("replay", "-", "--policy", "adaptive", stdin=stream).stderr
+
+
+@pytest.mark.parametrize("command", ["replay", "compare"])
+def test_a_table_is_pointed_to_import(command, tmp_path):
+    table = saved(tmp_path / "bids.csv", [b"arrival,slot,value", b"a,x,1"])
+    assert run(command, table, exit_code=1).stderr.count("stream-matcher import") == 1

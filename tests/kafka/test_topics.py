@@ -11,7 +11,7 @@ def test_topics_are_named_after_the_app_unless_given():
 
 
 @pytest.mark.parametrize(
-    ("settings", "complaint"),
+    ("settings", "message"),
     [
         ({"app_id": ""}, "app id is empty"),
         ({"app_id": "my app"}, "not a Kafka topic name"),
@@ -20,8 +20,8 @@ def test_topics_are_named_after_the_app_unless_given():
         ({"arrivals": "bids", "decisions": "bids"}, "two purposes"),
     ],
 )
-def test_unusable_names_are_refused(settings, complaint):
-    with pytest.raises(ValueError, match=complaint):
+def test_unusable_names_are_refused(settings, message):
+    with pytest.raises(ValueError, match=message):
         Topics.of(**settings)
 
 
