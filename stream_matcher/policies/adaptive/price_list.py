@@ -11,6 +11,7 @@ It needs no state of its own, only the inventory and the arrival at hand.
 from array import array
 from collections.abc import Sequence
 from math import inf, log2
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from stream_matcher.core.state import StateStore
 from stream_matcher.policies.adaptive.demand import Floats, Ints
 
 _TINY = 1e-300
+# A row's four numbers are packed, so that they share a line of the processor's cache.
+_read_line, _LINE_BYTES = Struct("4d").unpack_from, 32
 
 
 class Motion(NamedTuple):
@@ -64,7 +67,7 @@ class PriceList:
             self._bases = self.prices + motion.excess * np.log(np.maximum(motion.demand, _TINY))
             # `log2` takes a third of the time of `log`.
             lines = np.array((self._bases, motion.excess * np.log(2), motion.cushion, motion.life))
-            self._lines = lines.T.tolist()
+            self._lines = lines.T.tobytes()
 
     def add_slots(self) -> None:
         self._rows.extend([-1] * (len(self._inventory.left) - len(self._rows)))
@@ -92,7 +95,7 @@ class PriceList:
             return cost
         left, lot, taken = self._inventory.left, self._lot, (quantity - self._lot) / 2
         for slot in bundle:
-            base, excess, cushion, life = self._lines[rows[slot]]
+            base, excess, cushion, life = _read_line(self._lines, _LINE_BYTES * rows[slot])
             coming = share if life == inf else min(share, (self._inventory.expires[slot] - time) / life)
             if coming > 0:
                 units = left[slot] - taken
