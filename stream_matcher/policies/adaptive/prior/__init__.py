@@ -1,6 +1,6 @@
 """What earlier sales say about this one.
 
-    forecast -> slots -> fit -> outlook -> program -> timetable
+    forecast -> slots -> history -> fit (pace, levels, popularity) -> outlook -> program -> timetable
 
 `prior` runs these steps whenever new prices are due.
 """

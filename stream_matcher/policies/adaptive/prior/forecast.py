@@ -180,7 +180,7 @@ def _check(column: dict[str, NDArray[Any]], sales: int) -> None:
     ):
         _require(all(0 < len(column[name]) == length <= MOST_CLAIMS for name in names))
     _require(all(column[name].min() >= 1 for name in ("offered", "bids", "quantities", "sizes")))
-    _require(column["slots"].max() < slots and column["sales"].max() < sales)
+    _require(np.array_equal(np.unique(column["slots"]), np.arange(slots)) and column["sales"].max() < sales)
     _require(column["values"].min() > 0 and column["values"].max() <= 2 * MAX_VALUE)
     _require(column["quantities"].max() <= 2 * MAX_CAPACITY and column["waits"].sum() <= _STEPS)
 

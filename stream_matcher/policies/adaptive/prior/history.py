@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import PCG64, RandomState
 from numpy.typing import NDArray
 
-from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints
+from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints, run_starts
 from stream_matcher.policies.adaptive.prior.forecast import Forecast
 
 PERIODS = 24
@@ -37,22 +37,33 @@ class History:
         random = RandomState(PCG64(0))
         blur = np.exp(_BLUR * random.standard_normal(len(bids))) if bids.has_alternatives else 1
         self.bids = bids = replace(bids, arrivals=arrivals, values=bids.values * blur)
+        self.alternatives = len(bids) / len(run_starts(bids.owners))
+        """The mean number of bids of which one can win."""
 
         # By claim, in order of slot and then of time.
-        self.order = bids.slots.argsort(kind="stable")
-        self.slots, self.claimants = bids.slots[self.order], bids.claimants[self.order]
+        order = bids.slots.argsort(kind="stable")
+        self.slots, self.claimants = bids.slots[order], bids.claimants[order]
         self.claim_times = self.times[arrivals[self.claimants]]
         self.claim_sales = self.sales[arrivals[self.claimants]]
-        self.luck = random.random_sample(len(self.order))
+        self.claim_cancels = self.cancels[arrivals[self.claimants]]
+        self.luck = random.random_sample(len(order))
 
         self.claims = np.bincount(self.slots, minlength=self.slot_count)
         self.level, self.ceiling = self._levels()
+        plain = self.plain_values(bids)
+        self.plain = np.minimum(plain, np.quantile(plain, 0.99))
         self.correction = self._corrections(np.minimum(forecast.offered, self.sale_count))
         spread = np.log(self.claims[self.claims > 0]).var()
         self.steadiness = _DEMAND_NOISE**2 / max(spread, _DEMAND_NOISE**2) / self.sale_count
         """From 0 to 1: how alike the slots' totals are, where one sale's bursts could mislead."""
         self._edges = np.quantile(self.times, np.arange(1, PERIODS) / PERIODS)
         self.periods = self.period_of(self.times)
+        self.burst = self._burst()
+        """How many arrivals come as one, as a coach party does: the variance of counts over their mean."""
+
+    def passed(self, now: float) -> int:
+        """How many of its arrivals had come by this time."""
+        return int(self.times.searchsorted(now, "right"))
 
     def period_of(self, times: Floats) -> Ints:
         return self._edges.searchsorted(times)
@@ -61,6 +72,14 @@ class History:
         """Each bid's value for one unit of a slot of level 1."""
         plain: Floats = bids.values / bids.quantities / bids.total(self.level[bids.slots])
         return plain
+
+    def _burst(self) -> float:
+        """From the difference between the two halves of each period, in each sale."""
+        edges = np.concatenate(([self.times[0]], self._edges, [self.times[-1]]))
+        later = self.times > ((edges[1:] + edges[:-1]) / 2)[self.periods]
+        cells, size = self.sales * PERIODS + self.periods, self.sale_count * PERIODS
+        gaps, counts = np.bincount(cells, 2.0 * later - 1, size), np.bincount(cells, minlength=size)
+        return 1 + max(float(gaps @ gaps / counts.sum()) - 1, 0) / self.share_kept
 
     def _levels(self) -> tuple[Floats, Floats]:
         """By slot: the typical value of a unit, and a value that no price needs to reach."""

@@ -58,7 +58,7 @@ def outlook(history: History, fit: Fit, now: float, ends: Floats) -> Outlook | N
     lasts = np.append(firsts[1:], len(rows)) - 1
     begins = (rows * STAGES + stages).searchsorted(np.arange(len(firsts) * STAGES)).reshape(-1, STAGES)
     bounds = times[np.column_stack((np.minimum(begins, lasts[:, np.newaxis]), lasts))]
-    first_bid = int(past.arrivals.searchsorted(history.times.searchsorted(now, "right")))
+    first_bid = int(past.arrivals.searchsorted(history.passed(now)))
     return Outlook(
         slots=slots[firsts],
         bounds=bounds,
@@ -76,7 +76,7 @@ def _cancelling(history: History, slots: Ints, bounds: Floats, factor: float) ->
     if history.cancels.min() > 1:
         return None
     # One sorted array serves all slots: slot s has the keys from 4s to 4s + 2.
-    cancels = np.sort(4 * history.slots + history.cancels[history.bids.arrivals[history.claimants]])
+    cancels = np.sort(4 * history.slots + history.claim_cancels)
     keys = 4 * slots + bounds.T
     gone = cancels.searchsorted(keys)
     held = (4 * history.slots + history.claim_times).searchsorted(keys) - gone

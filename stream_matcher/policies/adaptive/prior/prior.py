@@ -12,7 +12,8 @@ from stream_matcher.core.inventory import Bundle
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import EventError
 from stream_matcher.policies.adaptive.demand import Floats, entries
-from stream_matcher.policies.adaptive.prior.fit import Fit, Seen, fit
+from stream_matcher.policies.adaptive.prior.evidence import Seen
+from stream_matcher.policies.adaptive.prior.fit import Fit, fit
 from stream_matcher.policies.adaptive.prior.forecast import Forecast
 from stream_matcher.policies.adaptive.prior.history import History
 from stream_matcher.policies.adaptive.prior.outlook import STAGES, Outlook, outlook
@@ -27,14 +28,16 @@ from stream_matcher.policies.market import Market
 _STRIDE = 1 / 12
 _LEAST_GAP = 12
 # Few rounds suffice, because each solve starts from the last.
-_FIRST_ROUNDS, _ROUNDS = 5, 2
+_FIRST_ROUNDS, _ROUNDS, _ROUNDS_FOR_MANY = 5, 2, 1
+_MANY_SLOTS = 64
 _FIRST_COST = 0.05
 """As a share of the slot's ceiling."""
 # What a slot's own history is worth: little if it is from one sale, or has few bids.
 _POOLING = 0.5
 _FEW_CLAIMS = 10
-# The mean number of sampled bids a slot at which the history gets no trust, and full trust.
-_SPARSE, _DENSE = 4, 24
+# A slot's program guesses at the bidders' alternatives, which takes more history the more there are.
+# These are the sampled bidders a slot, for each alternative, that give no trust and full trust.
+_SPARSE, _DENSE = 0.1, 0.4
 _POINTS = 50
 
 
@@ -122,10 +125,10 @@ class Prior:
         pace = None if self._count is None else max(self._count, 1) / history.mean_arrivals
         arrivals = history.mean_arrivals * (pace or 1)
         stride = max(_STRIDE * arrivals, _LEAST_GAP)
-        ahead = int(history.times.searchsorted(now, "right") + stride / arrivals * len(history.times))
+        ahead = int(history.passed(now) + stride / arrivals * len(history.times))
         until = float(history.times[ahead]) if ahead < len(history.times) else math.inf
-        fitted = fit(history, self._seen(reservoir), now, pace)
-        density = len(history.slots) / np.count_nonzero(history.claims)
+        fitted = fit(history, self._seen(history, reservoir, now), pace)
+        density = len(history.bids) / np.count_nonzero(history.claims) / history.alternatives**2
         trust = fitted.trust * float(np.interp(density, (_SPARSE, _DENSE), (0, 1)))
         if trust and (coming := outlook(history, fitted, now, self._ends())):
             self._price(history, fitted, coming, until)
@@ -133,7 +136,7 @@ class Prior:
         gap = max(min(1.3 * stride, max(seq, _LEAST_GAP)), seq / 8)
         return _Plan(trust, slots, seq + gap, until, seq + max(gap / 3, _LEAST_GAP))
 
-    def _seen(self, reservoir: Reservoir) -> Seen:
+    def _seen(self, history: History, reservoir: Reservoir, now: float) -> Seen:
         sample, window = reservoir.contents(), self._market.window
         named, slots = np.unique(sample.bids.slots, return_inverse=True)
         pasts = np.array([self._match.pasts.get(slot, UNMATCHED) for slot in named.tolist()], dtype=np.int64)
@@ -142,9 +145,9 @@ class Prior:
             times = progress_at(window, sample.times)
         else:
             times = (sample.seqs - 0.5) / max(self._count or 0, 1)
-        cancelled = np.count_nonzero(sample.cancelled) / max(len(times), 1)
         bids = replace(bids, slots=pasts[bids.slots])
-        return Seen(bids, times[bids.arrivals], reservoir.share_kept, cancelled)
+        times, cancelled = np.clip(times[bids.arrivals], 0, now), sample.cancelled[bids.arrivals]
+        return Seen(now, reservoir.share_kept, bids, times, history.period_of(times), cancelled)
 
     def _ends(self) -> Floats:
         """By slot of the history: the share of the window at which it expires."""
@@ -162,12 +165,13 @@ class Prior:
             left=entries(inventory.left, slots),
             capacity=entries(inventory.capacity, slots),
             ceiling=ceiling[coming.slots],
-            pooling=np.maximum(_POOLING / history.sale_count, thin),
+            pooling=np.maximum(_POOLING / history.sale_count, thin) / history.alternatives,
         )
         # Kept as shares of the ceiling, so that they follow a change in the level of values.
         costs, rounds = np.full((STAGES, history.slot_count, COSTS), _FIRST_COST), _FIRST_ROUNDS
         if len(stored := self._state.column("prior.costs", "H")) == costs.size:
-            costs, rounds = np.array(stored).reshape(costs.shape) / 65_535, _ROUNDS
+            costs = np.array(stored).reshape(costs.shape) / 65_535
+            rounds = _ROUNDS if history.slot_count < _MANY_SLOTS else _ROUNDS_FOR_MANY
         program, scale = Program(coming, stock), stock.ceiling[:, np.newaxis]
         prices, better = program.solve(costs[:, coming.slots] * scale, rounds)
         costs[:, coming.slots] = better / scale

@@ -13,16 +13,21 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_matcher.policies.adaptive.demand import Floats, Ints, best_alternative
 from stream_matcher.policies.adaptive.prior.outlook import STAGES, Outlook
+
+Singles = NDArray[np.float32]
 
 COSTS = 4
 """The spread of a slot's price in one stage is held as this many quantiles."""
 # More units than this are counted in lots, so the work does not grow with the capacity.
 _MOST_LOTS = 20
+# Very many slots get fewer lots each.
+_MOST_LOTS_IN_ALL = 40_000
 # Prices run from 0 to 1, the slot's ceiling. Demand is tabled at the squares of equal steps.
-_GRID = np.linspace(0, 1, 33) ** 2
+_PRICES = 32
 # A step should sell at most this many lots, even at price 0.
 _STEP_DEMAND = 0.5
 _MOST_STEPS_A_STAGE = 12
@@ -52,7 +57,7 @@ class Program:
             most = np.maximum(stock.left + returning + 2, 0)
         demand = np.bincount(outlook.rows, outlook.units, rows)
         orders = np.bincount(outlook.rows, outlook.units / outlook.bids.quantities[outlook.claimants], rows)
-        self.lot: Floats = np.maximum(most / _MOST_LOTS, demand / orders)
+        self.lot: Floats = np.maximum(most / min(_MOST_LOTS, 2 + _MOST_LOTS_IN_ALL // rows), demand / orders)
         """By row, in units."""
         self._lots = max(1, math.ceil((most / self.lot).max() - 1e-9))
         self._load = demand / self.lot
@@ -70,7 +75,7 @@ class Program:
         cells = outlook.stages * len(outlook.slots) + outlook.rows
         drawn = cells * COSTS + (outlook.luck * COSTS).astype(np.int64)
         for _ in range(rounds):
-            prices, sales = self._backward(self._demand(cells, self._worths(costs.take(drawn))))
+            prices, sales = self._backward(*self._demand(cells, self._worths(costs.take(drawn))))
             prices *= ceiling
             if not (outlook.bids.has_bundles or outlook.bids.has_alternatives):
                 break
@@ -86,36 +91,42 @@ class Program:
         gain /= bids.quantities * bids.sizes**_SHARED_GAIN
         return np.clip((costs + gain[outlook.claimants]) / self._stock.ceiling[outlook.rows], 0, 0.9999)
 
-    def _demand(self, cells: Ints, worths: Floats) -> Floats:
-        """By stage, row and price: the lots wanted in one step, on average up to the next price."""
-        outlook, shape = self._outlook, (STAGES, len(self.lot), len(_GRID))
-        below = (np.sqrt(worths) * (len(_GRID) - 1)).astype(np.int64)
-        cells = cells * len(_GRID) + below
-        short = outlook.units * (_GRID[below + 1] - worths) / np.diff(_GRID)[below]
-        units = np.bincount(cells, outlook.units, math.prod(shape)).reshape(shape)
-        units = units[..., ::-1].cumsum(axis=2)[..., ::-1]
-        units -= np.bincount(cells, short, math.prod(shape)).reshape(shape)
-        lots = units / self.lot[:, np.newaxis]
-        pooled = lots.sum(axis=1, keepdims=True) * (self._load / self._load.sum())[:, np.newaxis]
-        lots += self._stock.pooling[:, np.newaxis] * (pooled - lots)
-        return np.clip(lots / self._steps, 0, 1 if self._returns is None else 1 - _MOST_RETURNS)
+    def _demand(self, cells: Ints, worths: Floats) -> tuple[Singles, Singles]:
+        """By stage, row and price: the lots wanted in one step at that price or more, and their worth."""
+        outlook, shape = self._outlook, (STAGES, len(self.lot), _PRICES + 1)
+        cells = cells * shape[2] + (np.sqrt(worths) * _PRICES).astype(np.int64)
+        lots, shares = (
+            outlook.units / self.lot[outlook.rows] / self._steps,
+            (self._load / self._load.sum())[:, np.newaxis],
+        )
+        wanted, worth = (
+            np.bincount(cells, weights, math.prod(shape)).astype(np.float32).reshape(shape)
+            for weights in (lots * (worths > 0), lots * worths)
+        )
+        pooling = self._stock.pooling[:, np.newaxis]
+        for table in (wanted, worth):
+            table += (pooling * (table.sum(axis=1, keepdims=True) * shares - table)).astype(np.float32)
+        # A step that is wanted more often than it can sell serves its highest bids.
+        means = worth / np.maximum(wanted, 1e-30)
+        served = np.minimum(_from_the_top(wanted), 1 if self._returns is None else 1 - _MOST_RETURNS)
+        return served, _from_the_top(-np.diff(served, append=np.float32(0)) * means)
 
-    def _backward(self, demand: Floats) -> tuple[Floats, list[Floats]]:
+    def _backward(self, wanted: Singles, worth: Singles) -> tuple[Floats, list[Singles]]:
         """The prices at each stage's start, and each step's chance of a sale, last step first."""
         rows = len(self.lot)
-        excess = np.zeros_like(demand)
-        excess[..., :-1] = (demand[..., :-1] * np.diff(_GRID))[..., ::-1].cumsum(axis=2)[..., ::-1]
-        # H is a line between two prices of the grid. Single precision nearly halves the time.
-        slopes, intercepts = demand.astype(np.float32), (excess + demand * _GRID).astype(np.float32)
-        offsets = np.arange(rows) * len(_GRID)
+        offsets = np.arange(rows) * (_PRICES + 1)
         table = np.zeros((STAGES + 1, self._lots + 1, rows))
         table[:, 0] = 1
         prices, sales = np.zeros((self._lots, rows), np.float32), []
         for stage in reversed(range(STAGES)):
+            slopes, intercepts = wanted[stage].ravel(), worth[stage].ravel()
             for _ in range(self._steps):
-                at = (np.sqrt(np.abs(prices)) * (len(_GRID) - 1)).astype(np.int64) + offsets
-                sales.append(slopes[stage].take(at))
-                gain = intercepts[stage].take(at) - sales[-1] * prices
+                # H is the higher of its two nearest tangents. A chord would push prices up each round.
+                at = (np.sqrt(np.abs(prices)) * _PRICES).astype(np.int64) + offsets
+                more, fewer = slopes.take(at), slopes[1:].take(at)
+                low, high = intercepts.take(at) - more * prices, intercepts[1:].take(at) - fewer * prices
+                gain = np.maximum(low, high)
+                sales.append(np.where(low > high, more, fewer))
                 if self._returns is not None:
                     prices[:-1] += self._returns[stage, 1:] * (prices[1:] - prices[:-1])
                 prices += gain
@@ -142,3 +153,7 @@ class Program:
         below = (below[1:, :-1] + below[:-1, :-1]) / 2
         lots = np.stack([(below < (each + 0.5) / COSTS).sum(axis=1) for each in range(COSTS)], axis=1)
         return np.take_along_axis((prices[1:] + prices[:-1]) / 2, lots, axis=1).transpose(0, 2, 1)
+
+
+def _from_the_top(by_price: Singles) -> Singles:
+    return np.ascontiguousarray(by_price[..., ::-1].cumsum(axis=2)[..., ::-1])

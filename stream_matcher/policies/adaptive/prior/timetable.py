@@ -50,22 +50,18 @@ class Timetable:
             return 0.0
         first, end, lot = self._starts[row], self._starts[row + 1], self._lots[row]
         after = bisect(self._times, time, first, end)
-        line, next_line = max(after - 1, first), min(after, end - 1)
+        line, next_line = after - (after > first), after - (after == end)
+        times, prices, last = self._times, self._prices, self._width - 1
+        later = (time - times[line]) / (times[next_line] - times[line]) if line < next_line else 0.0
         # A bid for several lots pays the mean of their prices.
-        parts = min(int(quantity / lot) + 1, self._width) if quantity > 1 else 1
-        price = later = 0.0
+        parts, price = min(int(quantity / lot), last) + 1 if quantity > 1 else 1, 0.0
         for part in range(parts):
             lots = (left - quantity * (part + 0.5) / parts) / lot - 0.5
-            price += self._between(line, lots)
-            later += self._between(next_line, lots)
-        if line < next_line:
-            times = self._times
-            price += (later - price) * (time - times[line]) / (times[next_line] - times[line])
+            whole, more = (0, 0.0) if lots <= 0 else (last, 0.0) if lots >= last else (int(lots), lots % 1)
+            at, next_at = line * self._width + whole, next_line * self._width + whole
+            now, then = prices[at], prices[next_at]
+            if more:
+                now += more * (prices[at + 1] - now)
+                then += more * (prices[next_at + 1] - then)
+            price += now + later * (then - now)
         return price / parts
-
-    def _between(self, line: int, lots: float) -> float:
-        at, prices = line * self._width, self._prices
-        if lots <= 0 or lots >= self._width - 1:
-            return prices[at if lots <= 0 else at + self._width - 1]
-        at += int(lots)
-        return prices[at] + lots % 1 * (prices[at + 1] - prices[at])
