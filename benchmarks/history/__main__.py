@@ -2,11 +2,17 @@
 
 import click
 
-from benchmarks.history import tables
+from benchmarks.history import costs, tables
 from benchmarks.history.recordings import FOLDER
 from benchmarks.revenue import PAGE, with_table
 
-SECTIONS = {"real-order": tables.real_order}
+SECTIONS = {
+    "real-order": tables.real_order,
+    "other-sales": tables.other_sales,
+    "wrong-forecasts": tables.wrong_forecasts,
+    "forecast-speed": costs.speed,
+    "forecast-growth": costs.growth,
+}
 
 
 @click.command()

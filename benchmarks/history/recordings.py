@@ -5,9 +5,11 @@ from __future__ import annotations
 import gzip
 import json
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache, cached_property
+from itertools import pairwise
 from typing import Any
 
 import msgspec
@@ -81,6 +83,20 @@ def cases(stream: str, seasons: int = SEASONS) -> list[Case]:
     by_name = recordings(stream)
     allowed = json.loads((FOLDER / "history.json").read_bytes())[stream]
     return [Case(by_name[name], tuple(map(by_name.__getitem__, allowed[name])), stream) for name in allowed]
+
+
+def held_back() -> Iterator[tuple[str, str, str, list[Case]]]:
+    """Pairings of the same recordings that no constant was chosen on: stream, sales, past and cases."""
+    for stream in ("city-hotel", "city-hotel-cancels"):
+        first_year = [case.past[0] for case in cases(stream)]
+        by_month = [Case(sale, (before,), stream) for before, sale in pairwise(first_year)]
+        yield stream, "5 of 2016", "the four weeks before", by_month
+        swapped = [Case(case.past[0], (case.recording,), stream) for case in cases(stream)[1::2]]
+        yield stream, "3 of 2016", "a year later", swapped
+    for stream in ("taxi-zones", "taxi-fleet"):
+        days = [*recordings(stream).values()]
+        early = [Case(days[day], tuple(days[day + 1 : day + 15]), stream) for day in range(7)]
+        yield stream, "November 1 to 7", "the 14 days after", early
 
 
 @cache
