@@ -11,7 +11,7 @@ from stream_matcher.core.state import StateStore
 from stream_matcher.policies.adaptive.crowding import Crowding
 from stream_matcher.policies.adaptive.demand import Floats, Ints, in_lots
 from stream_matcher.policies.adaptive.drift import future_values
-from stream_matcher.policies.adaptive.future import imagine
+from stream_matcher.policies.adaptive.future import Future, imagine
 from stream_matcher.policies.adaptive.live_slots import LiveSlots, Scene
 from stream_matcher.policies.adaptive.price_list import Motion, PriceList
 from stream_matcher.policies.adaptive.pricing import Solution, settle
@@ -24,6 +24,8 @@ from stream_matcher.policies.market import Market
 _ROUNDS = 4
 _ROUNDS_FOR_FEW = 2
 _FEW_SLOTS = 16
+# A sample of this size changes little from one solve to the next.
+_STEADY_CLAIMS = 35_000
 # Stock is plentiful below these shares: of it that is wanted, and of the winners' excess that prices come to.
 _PLENTY_LOAD, _PLENTY_PRICE = 0.6, 0.1
 _LEAST_CUSHION = 0.5
@@ -100,11 +102,7 @@ class Learner:
             self.schedule.hasten()
         past, stock, lot = in_lots(scene.past.with_values(values), scene.stock)
         future = imagine(past, scene.exposure, stock, roots, random)
-        rounds = _ROUNDS - moving
-        if (len(stock) <= _FEW_SLOTS or moving) and prices.any():
-            rounds = _ROUNDS_FOR_FEW
-        if not (future.bids.has_bundles or future.bids.has_alternatives):
-            rounds = 1
+        rounds = _rounds(future, moving, warm=bool(prices.any()), drifting=drifting)
         prices, availability, demand, excess = settle(
             future, stock, prices * lot, availability, rounds, random, leap=moving
         )
@@ -125,6 +123,17 @@ class Learner:
 def _numbers(scene: Scene) -> Ints:
     """By row: its slot. The slot to come has a number past all others."""
     return np.append(scene.slots, np.iinfo(np.int64).max)[: len(scene.stock)]
+
+
+def _rounds(future: Future, moving: bool, warm: bool, drifting: bool) -> int:
+    bids = future.bids
+    if not (bids.has_bundles or bids.has_alternatives):
+        return 1
+    if moving and warm and not drifting and len(bids.slots) > _STEADY_CLAIMS:
+        return 1
+    if warm and (moving or len(future.level) <= _FEW_SLOTS):
+        return _ROUNDS_FOR_FEW
+    return _ROUNDS - moving
 
 
 def _is_plentiful(solution: Solution, stock: Floats) -> bool:

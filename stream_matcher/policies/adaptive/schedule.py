@@ -44,7 +44,7 @@ _SLOTS_PER_ARRIVAL = 500
 # A solve of moving prices also waits for one arrival for so many units, counting at most so many a slot.
 _UNITS_PER_ARRIVAL, _MOST_UNITS = 400, 50
 # The nearing end is worth a solve of moving prices only after one arrival for so many sampled claims.
-_CLAIMS_PER_ARRIVAL = 20
+_CLAIMS_PER_ARRIVAL = 12
 # A change of stock is worth one after an arrival for so many claims, and for so many slots.
 _EXPEDITED_CLAIMS, _EXPEDITED_SLOTS, _LEAST_EXPEDITED = 35, 8, 40
 _MOST_WATCHED = 0.2
