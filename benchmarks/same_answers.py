@@ -1,4 +1,4 @@
-"""Replays the public streams under every policy, with today's code and an earlier release, byte for byte.
+"""Replays the public streams under each policy, with today's code and an earlier release, byte for byte.
 
 python -m benchmarks.same_answers [--lines N] [--policy P]...
 """
@@ -16,6 +16,9 @@ import click
 
 from stream_matcher.policies.registry import POLICY_NAMES, policies_for
 from tests import public_data, released
+
+FIXED_RULES = [name for name in POLICY_NAMES if name != "adaptive"]
+"""`adaptive` is meant to price better in each release."""
 
 
 def damaged(line: bytes, rng: random.Random) -> bytes:
@@ -63,7 +66,7 @@ def first_lines(path: Path, most: int | None) -> list[bytes]:
 @click.command(help=__doc__)
 @click.option("--commit", default=released.JOURNAL_1, show_default=True)
 @click.option("--lines", type=int, help="At most so many events of each stream.")
-@click.option("--policy", "policies", multiple=True, type=click.Choice(POLICY_NAMES), default=POLICY_NAMES)
+@click.option("--policy", "policies", multiple=True, type=click.Choice(POLICY_NAMES), default=FIXED_RULES)
 def main(commit: str, lines: int | None, policies: tuple[str, ...]) -> None:
     compared, differing = 0, 0
     with tempfile.TemporaryDirectory() as folder:
