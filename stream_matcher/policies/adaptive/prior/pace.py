@@ -37,8 +37,9 @@ def pace_of(history: History, seen: Seen) -> Pace:
     cells, standing = history.sales[:passed] * PERIODS + history.periods[:passed], history.cancels > seen.now
     counts = np.bincount(cells, standing[:passed], sales * PERIODS).reshape(sales, -1)
     by_sale = counts[:, :periods] / history.share_kept
-    actual = np.bincount(seen.periods[seen.firsts], ~seen.cancelled[seen.firsts], periods)[:periods]
-    actual = actual / seen.share_kept
+    actual: Floats = (
+        np.bincount(seen.periods[seen.firsts], ~seen.cancelled[seen.firsts], periods) / seen.share_kept
+    )
     likeness = _likeness(by_sale, actual)
     expected, totals = likeness @ by_sale, np.bincount(history.sales) / history.share_kept
     factor = _factor(history, totals, expected, actual)

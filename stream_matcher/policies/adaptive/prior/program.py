@@ -107,9 +107,9 @@ class Program:
         for table in (wanted, worth):
             table += (pooling * (table.sum(axis=1, keepdims=True) * shares - table)).astype(np.float32)
         # A step that is wanted more often than it can sell serves its highest bids.
-        means = worth / np.maximum(wanted, 1e-30)
+        means = worth / np.maximum(wanted, np.float32(1e-30))
         served = np.minimum(_from_the_top(wanted), 1 if self._returns is None else 1 - _MOST_RETURNS)
-        return served, _from_the_top(-np.diff(served, append=np.float32(0)) * means)
+        return served, _from_the_top((-np.diff(served, append=0) * means).astype(np.float32))
 
     def _backward(self, wanted: Singles, worth: Singles) -> tuple[Floats, list[Singles]]:
         """The prices at each stage's start, and each step's chance of a sale, last step first."""
@@ -134,7 +134,7 @@ class Program:
             table[stage, 1:] = np.maximum(prices, 0)
         return table, sales
 
-    def _forward(self, prices: Floats, sales: list[Floats]) -> Floats:
+    def _forward(self, prices: Floats, sales: list[Singles]) -> Floats:
         """Quantiles of the price that a bid will meet, by stage and row."""
         start = np.clip(self._stock.left / self.lot, 0, self._lots)
         chances = np.maximum(1 - np.abs(np.arange(self._lots + 1)[:, np.newaxis] - start), 0).astype(
