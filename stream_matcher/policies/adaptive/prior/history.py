@@ -17,6 +17,9 @@ _VALUE_NOISE = 0.05
 _FREAK_QUANTILE = 0.995
 # Alternatives of equal value would otherwise send all their demand to one slot at a time.
 _BLUR = 0.03
+# The sampled claims a slot that give no trust, and full trust. A slot's program also guesses at the bidders'
+# alternatives, which takes enough bidders a slot for each alternative.
+_CLAIMS_NEEDED, _BIDDERS_NEEDED = (1.5, 4), (0.1, 0.4)
 
 
 class History:
@@ -49,6 +52,8 @@ class History:
         self.luck = random.random_sample(len(order))
 
         self.claims = np.bincount(self.slots, minlength=self.slot_count)
+        self.trust = self._trust()
+        """From 0 to 1: whether it has enough bids to price by."""
         self.level, self.ceiling = self._levels()
         plain = self.plain_values(bids)
         self.plain = np.minimum(plain, np.quantile(plain, 0.99))
@@ -72,6 +77,11 @@ class History:
         """Each bid's value for one unit of a slot of level 1."""
         plain: Floats = bids.values / bids.quantities / bids.total(self.level[bids.slots])
         return plain
+
+    def _trust(self) -> float:
+        slots = np.count_nonzero(self.claims)
+        claims, bidders = len(self.slots) / slots, len(self.bids) / slots / self.alternatives**2
+        return float(np.interp(claims, _CLAIMS_NEEDED, (0, 1)) * np.interp(bidders, _BIDDERS_NEEDED, (0, 1)))
 
     def _burst(self) -> float:
         """From the difference between the two halves of each period, in each sale."""
@@ -97,7 +107,9 @@ class History:
         logs = np.log(counts / offered)
         shrunk = self._shrunk(logs, 1 / counts + _DEMAND_NOISE**2 / offered)
         factors: Floats = np.exp(shrunk - logs)
-        factors *= self.claims.sum() / (factors @ self.claims) * self.sale_count / offered
+        # As much demand will go to slots that had none as went to those that had one bid (Good and Turing).
+        total = max(self.claims.sum() - np.count_nonzero(self.claims == 1), 1)
+        factors *= total / (factors @ self.claims) * self.sale_count / offered
         return factors
 
     def _shrunk(self, estimates: Floats, noise: Floats) -> Floats:

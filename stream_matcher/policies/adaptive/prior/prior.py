@@ -35,9 +35,6 @@ _FIRST_COST = 0.05
 # What a slot's own history is worth: little if it is from one sale, or has few bids.
 _POOLING = 0.5
 _FEW_CLAIMS = 10
-# A slot's program guesses at the bidders' alternatives, which takes more history the more there are.
-# These are the sampled bidders a slot, for each alternative, that give no trust and full trust.
-_SPARSE, _DENSE = 0.1, 0.4
 _POINTS = 50
 
 
@@ -128,8 +125,7 @@ class Prior:
         ahead = int(history.passed(now) + stride / arrivals * len(history.times))
         until = float(history.times[ahead]) if ahead < len(history.times) else math.inf
         fitted = fit(history, self._seen(history, reservoir, now), pace)
-        density = len(history.bids) / np.count_nonzero(history.claims) / history.alternatives**2
-        trust = fitted.trust * float(np.interp(density, (_SPARSE, _DENSE), (0, 1)))
+        trust = fitted.trust * history.trust
         if trust and (coming := outlook(history, fitted, now, self._ends())):
             self._price(history, fitted, coming, until)
         # A sale that is far busier than its history must not be solved far more often.

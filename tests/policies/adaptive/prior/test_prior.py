@@ -161,3 +161,12 @@ def test_how_events_are_cut_into_batches_changes_no_answer(kind, size):
     batches = [Columns(events[start : start + size]) for start in range(0, len(events), size)]
     given = [answer for batch in batches for answer in engine.answer_all(batch)]
     assert given == Engine().answer_all(Columns(events))
+
+
+def test_a_history_of_a_bid_or_so_a_slot_does_no_harm():
+    def flat(seed):
+        dice, names = random.Random(seed), [f"s{number}" for number in range(600)]
+        arrivals = [arrival(str(at), bid(dice.choice(names), dice.uniform(1, 99))) for at in range(400)]
+        return [opening(names, policy="adaptive", expected_arrivals=400), *arrivals, closing()]
+
+    assert share(flat(0), forecast=forecast_of(flat(1))) > share(flat(0)) - 0.01
