@@ -17,7 +17,7 @@ def first_prices(names, forecast):
     given = answers(
         [
             opening(names, policy="adaptive", expected_arrivals=40, forecast=forecast),
-            arrival("0", bid(names[0], 0.01)),
+            arrival("0", bid(names[0], 1)),
         ],
         engine,
     )
