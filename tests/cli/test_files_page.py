@@ -9,7 +9,12 @@ from tests.harness.workers import CHECKOUT, COMMAND, environment
 
 
 @pytest.mark.parametrize(
-    ("page", "expected"), [("files.md", "No fault in 202 events"), ("compare.md", "with a history")]
+    ("page", "expected"),
+    [
+        ("files.md", "No fault in 202 events"),
+        ("compare.md", "with a history"),
+        ("forecast.md", "with a history"),
+    ],
 )
 def test_the_shell_examples_run(tmp_path, page, expected):
     (tmp_path / "docs").symlink_to(CHECKOUT / "docs")
