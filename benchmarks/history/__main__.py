@@ -23,10 +23,8 @@ def main(sections: tuple[str, ...]) -> None:
         click.echo("Skipped: the folder of public data (PUBLIC_STREAMS) has no folder timed.", err=True)
         return
     for section in sections or SECTIONS:
-        rows = []
-        for row in SECTIONS[section]():
-            click.echo(" | ".join(row), err=True)
-            rows.append(row)
+        rows = [*SECTIONS[section]()]
+        click.echo("\n".join(map(" | ".join, rows)), err=True)
         PAGE.write_text(with_table(PAGE.read_text(encoding="utf-8"), section, rows), encoding="utf-8")
 
 
