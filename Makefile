@@ -23,6 +23,7 @@ bench: .venv/dev .venv-peers/ready
 	$(BIN)/python -m benchmarks.speed
 
 revenue: .venv/dev
+	$(BIN)/python -m benchmarks.history
 	$(BIN)/python -m benchmarks.revenue
 
 $(BIN)/pip:

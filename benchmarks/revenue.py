@@ -4,6 +4,7 @@ python -m benchmarks.revenue [SECTION]...
 """
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import click
@@ -34,6 +35,15 @@ def with_table(page: str, section: str, rows: list[list[str]]) -> str:
     return page
 
 
+def publish(section: str, measured: Iterable[list[str]]) -> None:
+    """Show each row as it comes, and then write them all into the page."""
+    rows = []
+    for row in measured:
+        click.echo(" | ".join(row), err=True)
+        rows.append(row)
+    PAGE.write_text(with_table(PAGE.read_text(encoding="utf-8"), section, rows), encoding="utf-8")
+
+
 @click.command()
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 def main(sections: tuple[str, ...]) -> None:
@@ -44,11 +54,7 @@ def main(sections: tuple[str, ...]) -> None:
         )
         return
     for section in sections or SECTIONS:
-        rows = []
-        for row in SECTIONS[section]():
-            click.echo(" | ".join(row), err=True)
-            rows.append(row)
-        PAGE.write_text(with_table(PAGE.read_text(encoding="utf-8"), section, rows), encoding="utf-8")
+        publish(section, SECTIONS[section]())
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import click
 
 from benchmarks.history import costs, tables
 from benchmarks.history.recordings import FOLDER
-from benchmarks.revenue import PAGE, with_table
+from benchmarks.revenue import publish
 
 SECTIONS = {
     "real-order": tables.real_order,
@@ -23,9 +23,7 @@ def main(sections: tuple[str, ...]) -> None:
         click.echo("Skipped: the folder of public data (PUBLIC_STREAMS) has no folder timed.", err=True)
         return
     for section in sections or SECTIONS:
-        rows = [*SECTIONS[section]()]
-        click.echo("\n".join(map(" | ".join, rows)), err=True)
-        PAGE.write_text(with_table(PAGE.read_text(encoding="utf-8"), section, rows), encoding="utf-8")
+        publish(section, SECTIONS[section]())
 
 
 if __name__ == "__main__":

@@ -41,6 +41,6 @@ def tables(bench: Bench) -> Tables:
             results |= bench.turns({name: partial(run, rig)})
     rows = [["Contender", *_COLUMNS.values()]]
     rows += [[name, *(spread(its[key]) for key in _COLUMNS)] for name, its in reversed(results.items())]
-    rivals = {name: its for name, its in results.items() if name != "Echo"}
-    rows.insert(-1, ["**Ahead, of these**", *(ahead(rivals, key, min) for key in _COLUMNS)])
+    competitors = {name: its for name, its in results.items() if name != "Echo"}
+    rows.insert(-1, ["**Ahead, of these**", *(ahead(competitors, key, min) for key in _COLUMNS)])
     return {"latency": rows}

@@ -89,7 +89,7 @@ def _beside_ours(results: dict[str, Repeated]) -> list[list[str]]:
     for name, its in results.items():
         ratio = results["Stream Matcher"]["cpu"] / its["cpu"]
         rows.append([name, spread(its["cpu"]), spread(ratio, 2), spread(its["wall"]), spread(its["memory"])])
-    rivals = {name: results[name] for name in ("Kafka Streams", "Stream Matcher")}
-    cpu, wall = (ahead(rivals, key, max) for key in ("cpu", "wall"))
-    rows.insert(3, ["**Ahead, of these two**", cpu, "", wall, ahead(rivals, "memory", min)])
+    competitors = {name: results[name] for name in ("Kafka Streams", "Stream Matcher")}
+    cpu, wall = (ahead(competitors, key, max) for key in ("cpu", "wall"))
+    rows.insert(3, ["**Ahead, of these two**", cpu, "", wall, ahead(competitors, "memory", min)])
     return rows

@@ -27,6 +27,7 @@ class DeferredAcceptance:
     def __init__(self, capacity: Sequence[int], state: StateStore) -> None:
         self._capacity = capacity
         # Journals already hold these names.
+        # Journals hold these names.
         self._values = state.column("rival.values", "d")
         self._ranks = state.column("rival.ranks", "Q")
         self._slots = state.column("rival.slots", "I")

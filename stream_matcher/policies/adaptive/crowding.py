@@ -1,6 +1,6 @@
 """Two corrections to a sum of slot prices, for bundles of slots that have few units.
 
-A rival is shut out once, however many slots it shares with the winner. So where bundles overlap much,
+A competitor is shut out once, however many slots it shares with the winner. So where bundles overlap much,
 a large one displaces less than its size suggests, and it matters less which slots it takes.
 
 Where they overlap little, it does matter, and an arrival's own alternatives are the newest evidence

@@ -28,7 +28,7 @@ _REPEAT_BLUR = 0.04
 _LOOK_ALIKE_BLUR = 0.03
 # Deep stock needs less, since its prices move as it sells.
 _BLUR_FADING = 0.25
-# How much of a bundle's overlap with its rivals goes for the slots that are already sold.
+# How much of a bundle's overlap with its competitors goes for the slots that are already sold.
 _TOGETHERNESS = 0.7
 _MOST_TIERS = 8
 _TIER_WIDTH = 0.3
@@ -40,7 +40,7 @@ class Future:
     bids: Demand
     """The repeats, then the look-alikes. All of them fit the stock."""
     overlap: Floats
-    """By bid: how many slots it shares with a typical rival."""
+    """By bid: how many slots it shares with a typical competitor."""
     repeated_claims: int
     repeat_weight: Floats
     """By slot: how many future bids each of its repeats stands for."""
@@ -174,7 +174,7 @@ def _overlap(past: Demand, slots: int, random: RandomState) -> Floats:
     np.bitwise_or.at(by_slot, probes.slots, bits[probes.claimants])
     by_arrival = np.zeros(past.arrivals[-1] + 1, dtype=np.uint64)
     np.bitwise_or.at(by_arrival, probes.arrivals, bits)
-    rivals = by_slot[past.slots] & ~by_arrival[past.arrivals[past.claimants]]
-    shared = past.total(np.bitwise_count(rivals).astype(np.float64))
-    overlap: Floats = (shared + 1) / (np.bitwise_count(np.bitwise_or.reduceat(rivals, past.starts)) + 1)
+    competitors = by_slot[past.slots] & ~by_arrival[past.arrivals[past.claimants]]
+    shared = past.total(np.bitwise_count(competitors).astype(np.float64))
+    overlap: Floats = (shared + 1) / (np.bitwise_count(np.bitwise_or.reduceat(competitors, past.starts)) + 1)
     return overlap

@@ -108,7 +108,7 @@ def _worths(
         substitution = float((forgone * chosen).sum()) / (float((gain * chosen).sum()) or math.inf)
     if not bids.has_bundles:
         return asked + gain / bids.quantities, bids.quantities, substitution
-    # One rival blocks several of a bid's slots at once, and the loss must be counted only once.
+    # One competitor blocks several of a bid's slots at once, and the loss must be counted only once.
     worth = asked + (gain / future.overlap / bids.quantities)[bids.claimants]
     chance = np.minimum(fits[bids.claimants] / unsold, 1) * bids.quantities[bids.claimants]
     return worth, chance, substitution
