@@ -156,10 +156,9 @@ class PartitionAgent(faust.Agent):
         def decide() -> Decided | None:
             return processor.decide(batch.unpack(), batch.next_offset, tidy=batch.tidy)
 
+        decided = await self.app.executor.run(self.partition, decide, batch.next_offset - batch.first_offset)
         # With nothing to write, the offset alone is committed again, to learn whether commits go through.
-        return await self.app.executor.run(self.partition, decide) or Decided(
-            Outbox(self._layout, self.partition)
-        )
+        return decided or Decided(Outbox(self._layout, self.partition))
 
     async def _commit(self, writer: Writer, decided: Decided, batch: Batch) -> float:
         """Returns the seconds that it took."""

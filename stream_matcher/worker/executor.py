@@ -1,10 +1,11 @@
 """Runs the partitions' decisions in threads, so that a slow partition does not hold up a quick one.
 
-A partition is slow if its last batch took more than a moment. Two rules follow from Python's running one
-thread at a time:
+A batch is expected to take as long as its partition's last, or longer if it is large. It is slow if that is
+more than a moment. Two rules follow from Python's running one thread at a time:
 
-- Threads that compete all finish late, so partitions take turns: the slow ones in one queue, the quick ones
-  in another. A batch that outlasts its turn runs on beside the next.
+- Threads that compete all finish late, and spoil each other's caches. So batches take turns: the slow ones in
+  one queue, the quick ones in another. A quick turn ends after a moment, and the batch runs on beside
+  the next. A slow batch does not wait for one that takes several times as long, but runs beside it.
 - A thread that wants to run waits for the switch interval, and a bid's way through the event loop has dozens
   of such waits. A garbage collection stops all threads. So while a quick partition has traffic, the interval
   is short and collections are small. Otherwise both are large, which is better for throughput.
@@ -14,33 +15,48 @@ import asyncio
 import gc
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import TypeVar
 
 T = TypeVar("T")
 
-_QUICK_SECONDS, _SLOW_TURN_SECONDS = 0.01, 0.03
+_QUICK_SECONDS = 0.01
+_LEAST_SECONDS_A_RECORD = 5e-6
+_LONGEST_AWAITED = 3
 _TRAFFIC_SECONDS = 1.0
 
 
 class Executor:
     def __init__(self) -> None:
         self._quick_turn, self._slow_turn = asyncio.Lock(), asyncio.Lock()
-        self._slow: set[int] = set()
+        self._slow_batches = 0
+        self._last_seconds: dict[int, float] = {}
         self._quick_with_traffic: dict[int, asyncio.TimerHandle] = {}
         _tune_interpreter(for_latency=False)
 
-    async def run(self, partition: int, work: Callable[[], T]) -> T:
-        was_quick = partition not in self._slow
-        self._note_traffic(partition, was_quick)
-        async with self._quick_turn if was_quick else self._slow_turn:
-            running = asyncio.get_running_loop().run_in_executor(None, _timed, work)
-            await asyncio.wait([running], timeout=_QUICK_SECONDS if was_quick else _SLOW_TURN_SECONDS)
-        result, cpu_seconds = await running
-        is_quick = cpu_seconds < _QUICK_SECONDS
-        (self._slow.discard if is_quick else self._slow.add)(partition)
+    async def run(self, partition: int, work: Callable[[], T], records: int = 0) -> T:
+        expected = max(self._last_seconds.get(partition, 0), records * _LEAST_SECONDS_A_RECORD)
+        is_quick = expected < _QUICK_SECONDS
         self._note_traffic(partition, is_quick)
+        async with self._quick_turn if is_quick else self._in_slow_turn(expected):
+            running = asyncio.get_running_loop().run_in_executor(None, _timed, work)
+            await asyncio.wait([running], timeout=_QUICK_SECONDS if is_quick else None)
+        result, self._last_seconds[partition] = await running
+        self._note_traffic(partition, self._last_seconds[partition] < _QUICK_SECONDS)
         return result
+
+    @asynccontextmanager
+    async def _in_slow_turn(self, expected: float) -> AsyncIterator[None]:
+        self._slow_batches += 1
+        try:
+            async with AsyncExitStack() as held:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_LONGEST_AWAITED * expected * self._slow_batches):
+                        await held.enter_async_context(self._slow_turn)
+                yield
+        finally:
+            self._slow_batches -= 1
 
     def _note_traffic(self, partition: int, is_quick: bool) -> None:
         if timer := self._quick_with_traffic.pop(partition, None):

@@ -45,11 +45,28 @@ async def test_work_that_outlasts_its_turn_lets_the_next_begin(shared):
 
 async def test_a_quick_partition_does_not_wait_for_a_slow_one_s_turn(shared, monkeypatch):
     await shared.run(0, solve)
-    monkeypatch.setattr(executor, "_SLOW_TURN_SECONDS", 60)
-    monkeypatch.setattr(executor, "_QUICK_SECONDS", 60)
+    monkeypatch.setattr(executor, "_LONGEST_AWAITED", 10**6)
     released = threading.Event()
     outcomes = await asyncio.gather(shared.run(0, lambda: released.wait(10)), shared.run(1, released.set))
     assert outcomes == [True, None]
+
+
+async def test_slow_work_of_like_size_does_not_overlap(shared):
+    steps = []
+
+    def work():
+        steps.append("in")
+        time.sleep(0.05)
+        steps.append("out")
+
+    await asyncio.gather(*(shared.run(partition, work, records=10**7) for partition in range(3)))
+    assert steps == ["in", "out"] * 3
+
+
+async def test_slow_work_does_not_wait_for_far_slower_work(shared):
+    released = threading.Event()
+    endless = shared.run(0, lambda: released.wait(60), records=10**7)
+    assert await asyncio.gather(endless, shared.run(1, released.set, records=3000)) == [True, None]
 
 
 async def test_threads_switch_often_only_while_a_quick_partition_has_traffic(shared, monkeypatch):
