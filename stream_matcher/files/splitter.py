@@ -26,7 +26,7 @@ _BYTES = "latin-1"
 _parse = json.JSONDecoder(parse_int=len, parse_float=len).raw_decode
 
 # A bid has `slots` too, so that field does not tell an event from a bid.
-_EVENT_FIELDS = "|".join({*PlainOpen.__struct_fields__, *PlainArrival.__struct_fields__} - {"slots"})
+_EVENT_FIELDS = "|".join({"type", *PlainOpen.__struct_fields__, *PlainArrival.__struct_fields__} - {"slots"})
 _EVENT = rf'\{{(?=\s*"(?:{_EVENT_FIELDS})"\s*:)'
 _EVENT_LINE = rf'(?:{_EVENT}|\{{(?=[^\n]*"type"\s*:))'
 _NEXT_IN_FIRST_COLUMN = re.compile(rf"\n(?={_EVENT_LINE})")
