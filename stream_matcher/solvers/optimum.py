@@ -33,7 +33,7 @@ def optimum(
     >>> from stream_matcher.core.batch import Offer
     >>> table = Bids.of([Offer(1, 1, [3.0, 2.0], [(0,), (1,)]), Offer(2, 2, [2.0], [(0,)])]).table()
     >>> optimum("matching", [1, 1], table)
-    Optimum(value=4.0, upper_bound=4.0, proven=True, rows=[1, 2])
+    Optimum(value=4.0, upper_bound=4.0, proven=True, rows=[1, 2], is_bound=False)
     """
     bound = None
     if problem == "forest":
