@@ -14,10 +14,9 @@ from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.journal import DEFAULT_ENTRY_BYTES
 from stream_matcher.events.columns import Columns
+from stream_matcher.worker.fetcher import enough_records
 from tests.harness.workers import COMMAND, environment
 
-FULL_BATCH = 8000
-"""What a worker with a backlog takes from a partition."""
 # A child's peak memory starts at its parent's size, so a small process stands in between.
 _USAGE = """
 import resource, subprocess, sys
@@ -43,7 +42,7 @@ def replay(stream: Stream, directory: Path, command: Sequence[str] = COMMAND) ->
     return {"cpu": stream.arrivals / usage["seconds"], "memory": usage["memory"]}
 
 
-def engine_cost(before: list[bytes], timed: list[bytes], batch: int = FULL_BATCH) -> Figures:
+def engine_cost(before: list[bytes], timed: list[bytes], batch: int | None = None) -> Figures:
     """The CPU seconds and the journal bytes of the `timed` events."""
     engine = Engine(entry_bytes=DEFAULT_ENTRY_BYTES)
     feed(engine, before)
@@ -58,13 +57,15 @@ def engine_cost(before: list[bytes], timed: list[bytes], batch: int = FULL_BATCH
     return {"seconds": seconds, "journal": journal}
 
 
-def feed(engine: Engine, events: list[bytes], batch: int = FULL_BATCH) -> int:
-    """Returns the bytes of journal."""
-    journal = 0
-    for start in range(0, len(events), batch):
-        answers = engine.answer_all(Columns(events[start : start + batch]))
+def feed(engine: Engine, events: list[bytes], batch: int | None = None) -> int:
+    """Returns the bytes of journal. Unless `batch` is given, it is that of a worker with a backlog."""
+    journal = start = instances = 0
+    while some := events[start : start + (batch or enough_records(instances))]:
+        answers = engine.answer_all(Columns(some))
         assert Refusal not in map(type, answers), next(each for each in answers if type(each) is Refusal)
-        journal += sum(len(entry.payload) for entry in engine.take_changes().entries)
+        changes = engine.take_changes()
+        journal += sum(len(entry.payload) for entry in changes.entries)
+        start, instances = start + len(some), len(changes.summaries)
     return journal
 
 

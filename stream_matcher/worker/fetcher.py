@@ -25,6 +25,11 @@ _MOST_BYTES = 8 * 1024 * 1024
 _LONGEST_REST_SECONDS = 0.5
 
 
+def enough_records(instances: int) -> int:
+    """For a batch, after one that addressed so many instances."""
+    return min(max(_USUAL_RECORDS, _RECORDS_AN_INSTANCE * instances), _MOST_RECORDS)
+
+
 @dataclass
 class Batch:
     """It keeps growing in the channel until the agent takes it."""
@@ -57,7 +62,7 @@ class Fetcher(faust.Service):
 
     def follow(self, *, instances: int, tidy_again: bool) -> None:
         """Shape the next batches by the last one, which addressed so many instances."""
-        self._enough_records = min(max(_USUAL_RECORDS, _RECORDS_AN_INSTANCE * instances), _MOST_RECORDS)
+        self._enough_records = enough_records(instances)
         self._tidy_wanted |= tidy_again
 
     async def on_start(self) -> None:
