@@ -14,7 +14,6 @@ import msgspec
 from stream_matcher.analysis.sales import Cancellation, Restock, Sale, Stamp
 from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Batch
-from stream_matcher.core.moment import Moment
 from stream_matcher.engine.answers import Refusal
 from stream_matcher.engine.engine import Engine
 from stream_matcher.engine.instance import Instance
@@ -98,17 +97,17 @@ class _RecordingSeller(Seller):
 class _RecordingPolicy(Greedy):
     def __init__(self, sale: Sale, instance: Instance, seller: Seller) -> None:
         super().__init__(seller.policy.market, seller.policy.params, seller.policy.state)
-        self._sale, self._names, self._cancels = sale, instance.catalogue.names, instance.cancel_log
+        self._sale, self._instance = sale, instance
 
-    def cancelled(self, seq: int, awards: list[Award], now: Moment) -> None:
-        fee, _ = self._cancels.fee_and_refund(seq)
-        self._sale.changes.append(Cancellation(len(self._sale.bids), now, seq, fee))
+    def cancelled(self, seq: int, awards: list[Award]) -> None:
+        fee, _ = self._instance.cancel_log.fee_and_refund(seq)
+        self._sale.changes.append(Cancellation(len(self._sale.bids), self._instance.clock.progress, seq, fee))
 
-    def restocked(self, slots: list[int], now: Moment) -> None:
+    def restocked(self, slots: list[int]) -> None:
         sale, inventory = self._sale, self.market.inventory
-        sale.names += self._names[len(sale.names) :]
+        sale.names += self._instance.catalogue.names[len(sale.names) :]
         stock = {slot: (inventory.capacity[slot], inventory.expires[slot]) for slot in slots}
-        sale.changes.append(Restock(len(sale.bids), now, stock))
+        sale.changes.append(Restock(len(sale.bids), stock))
 
 
 def collect_sales(events: Iterable[tuple[int, Event]], report: Callable[[int, str], None]) -> list[Sale]:

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from stream_matcher.core.batch import Batch, Offer
-from stream_matcher.core.moment import Moment
 from stream_matcher.engine.terms import Terms
 from stream_matcher.events.plain import PlainOpen
 from stream_matcher.solvers.bids import Bids, BidTable
@@ -22,14 +21,14 @@ from stream_matcher.solvers.optimum import Optimum
 class Cancellation(NamedTuple):
     after: int
     """The arrivals that had come by then."""
-    now: Moment
+    progress: float
+    """Of the window, or 0 without one."""
     seq: int
     fee: float
 
 
 class Restock(NamedTuple):
     after: int
-    now: Moment
     slots: dict[int, tuple[int, float]]
     """By slot named: its capacity and its expiry from then on."""
 
@@ -96,7 +95,7 @@ class Sale:
     @property
     def cancelled(self) -> dict[int, tuple[int, float]]:
         """By position: the arrivals so far, and the window's progress, when it was cancelled."""
-        return {each.seq - 1: (each.after, each.now.progress) for each in self.cancellations}
+        return {each.seq - 1: (each.after, each.progress) for each in self.cancellations}
 
     @property
     def restocks(self) -> list[Restock]:

@@ -151,11 +151,11 @@ class _Selling:
         self._gains[change.after] -= refund
         for award in awards:
             self._seller.inventory.release(award.bundle, award.quantity)
-        self._seller.policy.cancelled(change.seq, awards, change.now)
+        self._seller.policy.cancelled(change.seq, awards)
 
     def _restock(self, change: Restock) -> None:
         inventory = self._seller.inventory
         for slot, (capacity, expires) in change.slots.items():
             inventory.set(slot, capacity, expires if math.isfinite(expires) else None)
         self._names += self._all_names[len(self._names) : len(inventory.capacity)]
-        self._seller.policy.restocked([*change.slots], change.now)
+        self._seller.policy.restocked([*change.slots])

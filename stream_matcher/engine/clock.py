@@ -2,7 +2,6 @@
 
 import math
 
-from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
 from stream_matcher.events import times as spelt
 from stream_matcher.events.vocabulary import EventError
@@ -60,13 +59,7 @@ class Clock:
         except ValueError as error:
             raise EventError("invalid_event", f"time: {error}") from None
 
-    def observe_optional(self, given: object) -> Moment:
+    def observe_optional(self, given: object) -> None:
         """For a cancel or a stock. Only a window uses its time, so only there can it raise `EventError`."""
-        if self._window is not None:
-            if not spelt.is_unset(given):
-                self.observe([self.seconds(given)])
-            return Moment(self.progress, self.time)
-        try:
-            return Moment(0.0, math.nan if given is None else spelt.seconds(given))
-        except ValueError:
-            return Moment(0.0, math.nan)
+        if self._window is not None and not spelt.is_unset(given):
+            self.observe([self.seconds(given)])

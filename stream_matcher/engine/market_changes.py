@@ -43,12 +43,12 @@ def cancel(instance: Instance, event: PlainCancel) -> bytes:
         if fee != event.fee:
             raise EventError("id_conflict", "fee: this arrival was cancelled before, with another fee")
         return answers.duplicate(answers.cancelled(instance.name, event.id, released, refund))
-    now = instance.clock.observe_optional(event.time)
+    instance.clock.observe_optional(event.time)
     refund = refund_for(awards, event.fee)
     cancels.add(seq, len(instance.answer_log), event.fee, refund)
     for award in awards:
         instance.inventory.release(award.bundle, award.quantity)
-    instance.tell_policy(lambda policy: policy.cancelled(seq, awards, now))
+    instance.tell_policy(lambda policy: policy.cancelled(seq, awards))
     return answers.cancelled(instance.name, event.id, released, refund)
 
 
@@ -66,11 +66,11 @@ def stock(instance: Instance, event: PlainStock, most_changes: int) -> bytes:
             )
         return answers.duplicate(answers.stocked(instance.name, event.id, first.left))
     _check_stock(instance, change, most_changes)
-    now = instance.clock.observe_optional(event.time)
+    instance.clock.observe_optional(event.time)
     slots = apply_stock(instance, change)
     change.left = {name: instance.inventory.left[slot] for name, slot in slots.items()}
     instance.stock_log.add(change)
-    instance.tell_policy(lambda policy: policy.restocked([*slots.values()], now))
+    instance.tell_policy(lambda policy: policy.restocked([*slots.values()]))
     return answers.stocked(instance.name, event.id, change.left)
 
 

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Batch, Offer
-from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import Reason
 from stream_matcher.policies.market import Market
@@ -70,10 +69,10 @@ class Policy(ABC, Generic[ParamsT]):
     def check(self, offer: Offer) -> None:
         """Raises `EventError` for an arrival of many bids that would take too long. It changes nothing."""
 
-    def cancelled(self, seq: int, awards: list[Award], now: Moment) -> None:
+    def cancelled(self, seq: int, awards: list[Award]) -> None:
         """Arrival `seq` was cancelled, and its awards, if it had any, are back in the inventory."""
 
-    def restocked(self, slots: list[int], now: Moment) -> None:
+    def restocked(self, slots: list[int]) -> None:
         """These slots were added to the inventory, or their capacity or expiry was set."""
 
     def competitive_ratio(self) -> float | None:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 
 from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Offer
-from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.limits import exceeds_capacity
@@ -65,12 +64,12 @@ class FixedMarketPolicy(Policy[Params]):
         self._prices.watch(offer)
         return "sampling"
 
-    def cancelled(self, seq: int, awards: list[Award], now: Moment) -> None:
+    def cancelled(self, seq: int, awards: list[Award]) -> None:
         for award in awards:
             self._note_change()
             self._prices.release(award)
 
-    def restocked(self, slots: list[int], now: Moment) -> None:
+    def restocked(self, slots: list[int]) -> None:
         opened, in_force = self.market.capacity, self.market.inventory.capacity
         if any(slot >= len(opened) or in_force[slot] != opened[slot] for slot in slots):
             self._note_change()

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Offer
-from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
@@ -66,7 +65,7 @@ class OrientedSecretary(Policy[Params]):
         self._has_bought.add(vertex)
         return (0,)
 
-    def cancelled(self, seq: int, awards: list[Award], now: Moment) -> None:
+    def cancelled(self, seq: int, awards: list[Award]) -> None:
         for award in awards:
             self._freed.append(vertex := self._tail(award.bundle))
             self._has_bought.remove(vertex)

@@ -6,7 +6,6 @@ from functools import partial
 
 from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Offer
-from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import ParamsT, Policy, Verdict
 from stream_matcher.policies.limits import exceeds_capacity
@@ -106,12 +105,12 @@ class SamplePricing(Policy[ParamsT]):
     def _sell_by(self, table: PriceTable) -> None:
         self._table, self._floor, self._floor_rank = table, table.floor, table.floor_rank
 
-    def cancelled(self, seq: int, awards: list[Award], now: Moment) -> None:
+    def cancelled(self, seq: int, awards: list[Award]) -> None:
         if self._table is not None:
             for award in awards:
                 self._table.release(award)
 
-    def restocked(self, slots: list[int], now: Moment) -> None:
+    def restocked(self, slots: list[int]) -> None:
         if self._table is not None:
             self._table.restock(slots)
         elif self._sample is None:

@@ -8,7 +8,6 @@ import numpy as np
 from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.core.inventory import ForestInventory
-from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
 from stream_matcher.events.vocabulary import EventError, Reason
 from stream_matcher.policies.adaptive.learner import Learner
@@ -126,13 +125,13 @@ class Adaptive(Policy[Params]):
         self._learner.live_slots.note_births(seq)
         self._restocked = False
 
-    def cancelled(self, seq: int, awards: list[Award], now: Moment) -> None:
+    def cancelled(self, seq: int, awards: list[Award]) -> None:
         self._reservoir.cancel(seq)
         self._learner.units_added(slot for award in awards for slot in award.bundle)
         if awards and self._trees is not None:
             self._trees.refresh()
 
-    def restocked(self, slots: list[int], now: Moment) -> None:
+    def restocked(self, slots: list[int]) -> None:
         self._restocked = True
         self._list.add_slots()
         self._learner.live_slots.restocked(slots)

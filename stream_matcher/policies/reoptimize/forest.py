@@ -4,7 +4,6 @@ import math
 
 from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Offer
-from stream_matcher.core.moment import Moment
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Cutoff, Market
@@ -63,7 +62,7 @@ class ReoptimizeForest(Policy[Params]):
         self._resale_price.pop(head, None)
         return (0,)
 
-    def cancelled(self, seq: int, awards: list[Award], now: Moment) -> None:
+    def cancelled(self, seq: int, awards: list[Award]) -> None:
         for award in awards:
             for end in award.bundle:
                 self._claimed.discard(end)
