@@ -10,7 +10,6 @@ import math
 from array import array
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain, compress
-from operator import lt
 from typing import Any, TypeVar
 
 import msgspec
@@ -179,20 +178,19 @@ class Batch(msgspec.Struct, gc=False):
 
     def only(self, kept: Sequence[bool]) -> Batch:
         """With just the bids that are `kept`, and just the arrivals that still have one."""
-        ends = [*map([0, *accumulate(kept)].__getitem__, self.starts)]
-        rows = [*map(lt, ends, ends[1:])]
-        slots = (
-            chain.from_iterable(compress(self.bundles(), kept)) if self.sizes else compress(self.slots, kept)
-        )
+        by_bid = np.frombuffer(bytes(kept), np.bool_)
+        ends = np.append(0, by_bid.cumsum())[self.starts]
+        by_row = ends[:-1] < ends[1:]
+        rows = by_row.tobytes()
         columns: list[list[Any]] = [
             *([*compress(each, kept)] for each in (self.sizes, self.items)),
             _unless_all_one([*compress(self.quantities, kept)]),
             *([*compress(each, rows)] for each in (self.seqs, self.keys, self.progress, self.times)),
         ]
         return Batch(
-            [0, *compress(ends[1:], rows)],
-            array("d", [*compress(self.values, kept)]),
-            array("q", [*slots]),
+            [0, *ends[1:][by_row].tolist()],
+            array("d", np.asarray(self.values)[by_bid].tobytes()),
+            array("q", np.asarray(self.slots)[by_bid.repeat(self.sizes or 1)].tobytes()),
             *columns,
         )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import repeat
 
 import numpy as np
 
@@ -57,6 +58,8 @@ class Adaptive(Policy[Params]):
         self._schedule, self._list = learner.schedule, learner.price_list
         self._trees = TreePrices(inventory, self._list) if isinstance(inventory, ForestInventory) else None
         self._restocked = True
+        self._may_win: dict[int, list[int]] = {}
+        """By `seq`: the only bids worth pricing, as the last screening found."""
 
     def decide(self, offer: Offer) -> Verdict:
         schedule, prior, seq = self._schedule, self._prior, offer.seq
@@ -82,14 +85,12 @@ class Adaptive(Policy[Params]):
         in_stock, crowding, quantities = self.market.inventory.left, self._learner.crowding, offer.quantities
         cost, prior = self._list.cost, self._prior
         surpluses: dict[int, float] = {}
-        any_fits = False
-        for position, bundle in enumerate(offer.bundles):
-            quantity = quantities[position] if quantities else 1
+        for position in self._may_win.pop(offer.seq, None) or range(len(offer.bundles)):
+            bundle, quantity = offer.bundles[position], quantities[position] if quantities else 1
             for slot in bundle:
                 if in_stock[slot] < quantity:
                     break
             else:
-                any_fits = True
                 factor = markdown * crowding.factor(len(bundle)) if crowding.overlapping else markdown
                 if prior is None:
                     price = factor * cost(bundle, quantity, share, offer.time)
@@ -99,6 +100,7 @@ class Adaptive(Policy[Params]):
                 if (surplus := offer.values[position] - quantity * price) >= 0:
                     surpluses[position] = surplus
         if not surpluses:
+            any_fits = any(map(self.market.inventory.fits, offer.bundles, quantities or repeat(1)))
             return "below_price" if any_fits else "slot_taken"
         if len(surpluses) == 1:
             return [*surpluses]
@@ -119,7 +121,8 @@ class Adaptive(Policy[Params]):
         if self._restocked:
             self._note_births(batch.seqs[0])
         self._reservoir.add_all(batch, self.market.max_bundle)
-        return sure_rejections(batch, lefts, self._learner, self.market.inventory)
+        reasons, self._may_win = sure_rejections(batch, lefts, self._learner, self.market.inventory)
+        return reasons
 
     def _note_births(self, seq: int) -> None:
         self._learner.live_slots.note_births(seq)

@@ -4,11 +4,12 @@ A sale only raises a price, so the prices at the batch's opening stock are the l
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_matcher.core.batch import Batch, BidArrays
 from stream_matcher.core.inventory import Inventory
 from stream_matcher.events.vocabulary import Reason
-from stream_matcher.policies.adaptive.demand import Floats
+from stream_matcher.policies.adaptive.demand import Floats, Ints
 from stream_matcher.policies.adaptive.learner import Learner
 from stream_matcher.policies.base import screening
 
@@ -20,13 +21,15 @@ _SHARED_TALLIES = 16
 
 def sure_rejections(
     batch: Batch, lefts: Floats, learner: Learner, inventory: Inventory
-) -> list[Reason | None]:
-    """`lefts` is the arrivals expected after each. No solve may be due among them."""
+) -> tuple[list[Reason | None], dict[int, list[int]]]:
+    """The reasons, by row. And by `seq`, for an arrival that has some bids that may win, their positions.
+
+    `lefts` is the arrivals expected after each. No solve may be due among them.
+    """
     bids, schedule, crowding = BidArrays(batch), learner.schedule, learner.crowding
     slots = bids.slots
     sizes = np.array(batch.sizes) if batch.sizes else np.ones(len(slots), dtype=np.int64)
-    firsts, quantities = sizes.cumsum() - sizes, np.ones(len(sizes))
-    quantities[: len(batch.quantities)] = [each or 1 for each in batch.quantities]
+    firsts, quantities = sizes.cumsum() - sizes, np.ones(len(sizes)) * bids.quantities
     rows = np.arange(len(lefts)).repeat(np.diff(bids.starts))
     claim_rows, units = rows.repeat(sizes), quantities.repeat(sizes)
 
@@ -43,4 +46,13 @@ def sure_rejections(
     places = slots % (_SHARED_TALLIES * len(slots))
     at_risk = np.bincount(places, units * may_win.repeat(sizes))[places]
     will_fit = np.minimum.reduceat(spare - at_risk, firsts) >= 0
-    return screening(bids.best(will_fit) & ~bids.best(may_win), ~bids.best(fits))
+    reasons = screening(bids.best(will_fit) & ~bids.best(may_win), ~bids.best(fits))
+    return reasons, _positions(batch.seqs, bids.starts, rows, may_win) if len(rows) > len(lefts) else {}
+
+
+def _positions(seqs: list[int], starts: Ints, rows: Ints, chosen: NDArray[np.bool_]) -> dict[int, list[int]]:
+    (bids,) = chosen.nonzero()
+    positions, rows = (bids - starts[rows[bids]]).tolist(), rows[bids]
+    (firsts,) = np.diff(rows, prepend=-1).nonzero()
+    parts = map(slice, firsts.tolist(), [*firsts[1:].tolist(), None])
+    return dict(zip(map(seqs.__getitem__, rows[firsts].tolist()), map(positions.__getitem__, parts), strict=True))
