@@ -22,6 +22,7 @@ from stream_matcher.events.ragged import as_array
 # The constants of SplitMix64. Recorded streams replay differently if they change.
 _STEP, _FIRST_FACTOR, _SECOND_FACTOR = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 _MASK = 2**64 - 1
+_MOST_SORTED_IN_PYTHON = 100
 
 _Bits = TypeVar("_Bits", int, NDArray[np.uint64])
 _Number = TypeVar("_Number", bound=np.generic)
@@ -63,11 +64,18 @@ class Offer(msgspec.Struct, gc=False):
         return self.values[position], mix(self.key, position)
 
     def best_first(self) -> list[int]:
-        values = self.values
-        if len(values) == 1:
-            return [0]
-        distinct = len(set(values)) == len(values)
-        return sorted(range(len(values)), key=values.__getitem__ if distinct else self.weight, reverse=True)
+        return [0] if len(self.values) == 1 else self.highest_first(dict(enumerate(self.values)))
+
+    def highest_first(self, scores: dict[int, float]) -> list[int]:
+        """The positions that have a score. Ranks break the ties."""
+        if len(scores) > _MOST_SORTED_IN_PYTHON:
+            positions = np.fromiter(scores, np.uint64)
+            ranks = mix(np.full_like(positions, self.key), positions)
+            order: list[int] = positions[np.lexsort((ranks, [*scores.values()]))[::-1]].tolist()
+            return order
+        if len(set(scores.values())) == len(scores):
+            return sorted(scores, key=scores.__getitem__, reverse=True)
+        return sorted(scores, key=lambda position: (scores[position], self.rank(position)), reverse=True)
 
 
 class Batch(msgspec.Struct, gc=False):

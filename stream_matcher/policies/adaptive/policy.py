@@ -109,7 +109,7 @@ class Adaptive(Policy[Params]):
         ranked = sorted(surpluses, key=surpluses.__getitem__, reverse=True)
         if offer.items is None and surpluses[ranked[0]] > surpluses[ranked[1]]:
             return ranked[:1]
-        return sorted(surpluses, key=lambda at: (surpluses[at], offer.rank(at)), reverse=True)
+        return offer.highest_first(surpluses)
 
     def screen(self, batch: Batch, start: int) -> list[Reason | None]:
         if self._prior is not None or self._trees is not None:

@@ -1,7 +1,7 @@
 """A uniform sample of the arrivals so far, of bounded size."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from itertools import accumulate, compress, filterfalse
 from operator import sub
 from typing import NamedTuple
@@ -143,8 +143,8 @@ class Reservoir:
 def _best_bids(offer: Offer, most_claims: int) -> Offer:
     """Cut a huge arrival down, so that it cannot crowd out all others."""
     order = offer.best_first()
-    claims = accumulate(len(offer.bundles[position]) for position in order)
-    kept = order[: max(1, sum(so_far <= most_claims for so_far in claims))]
+    claims = [*accumulate(len(offer.bundles[position]) for position in order[:most_claims])]
+    kept = order[: max(1, bisect_right(claims, most_claims))]
     items, quantities = (each and [each[at] for at in kept] for each in (offer.items, offer.quantities))
     values, bundles = [offer.values[at] for at in kept], [offer.bundles[at] for at in kept]
     return Offer(offer.seq, offer.key, values, bundles, items, offer.progress, quantities, offer.time)

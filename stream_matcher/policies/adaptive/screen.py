@@ -55,4 +55,6 @@ def _positions(seqs: list[int], starts: Ints, rows: Ints, chosen: NDArray[np.boo
     positions, rows = (bids - starts[rows[bids]]).tolist(), rows[bids]
     (firsts,) = np.diff(rows, prepend=-1).nonzero()
     parts = map(slice, firsts.tolist(), [*firsts[1:].tolist(), None])
-    return dict(zip(map(seqs.__getitem__, rows[firsts].tolist()), map(positions.__getitem__, parts), strict=True))
+    return dict(
+        zip(map(seqs.__getitem__, rows[firsts].tolist()), map(positions.__getitem__, parts), strict=True)
+    )
