@@ -47,11 +47,8 @@ def _read(instance: Instance, arrivals: Arrivals, rows: range) -> tuple[Batch, _
     """It changes nothing."""
     batch, faults = instance.catalogue.read(arrivals, rows)
     if instance.terms.window is not None or instance.inventory.can_expire:
-        for at, time in enumerate(map(arrivals.times.get, arrivals.places[rows.start : rows.stop])):
-            try:
-                batch.times.append(instance.clock.seconds(time))
-            except EventError as error:
-                faults.setdefault(at, error.with_traceback(None))
+        given = [*map(arrivals.times.get, arrivals.places[rows.start : rows.stop])]
+        batch.times = instance.clock.read(given, faults)
     if instance.seller and arrivals.most_bids > _MANY_BIDS:
         batch.seqs = batch.keys = [0] * len(rows)
         for at in range(len(rows)):

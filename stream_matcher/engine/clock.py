@@ -33,10 +33,9 @@ class Clock:
             return [0.0] * len(times), times
         before, shares, moments = self.time, [], []
         for time in times:
-            progress = (time - self._start) / self._length
             if time <= self.time:
                 progress, time = self.progress, self.time
-            elif progress <= 1:
+            elif (progress := (time - self._start) / self._length) <= 1:
                 self.progress, self.time = progress, time
             shares.append(progress)
             moments.append(time)
@@ -49,8 +48,19 @@ class Clock:
         """For people: the clock, or without a window the last arrival's time. NaN if none was needed yet."""
         return self._state.columns.get("_last_time", (self.time,))[0]
 
-    def seconds(self, given: object) -> float:
-        """An arrival's own time, where its instance needs one. Raises `EventError`."""
+    def read(self, given: list[object], faults: dict[int, EventError]) -> list[float]:
+        """Arrivals' own times. One that cannot be read is left out, and its row gets a fault."""
+        if len(given) > 1 and (times := spelt.usual_seconds(given)):
+            return times
+        times = []
+        for row, time in enumerate(given):
+            try:
+                times.append(self._seconds(time))
+            except EventError as error:
+                faults.setdefault(row, error.with_traceback(None))
+        return times
+
+    def _seconds(self, given: object) -> float:
         if given is None or given == "":
             cause = "has a window" if self._window else "has slots that expire"
             raise EventError("invalid_event", f"time: required, because this instance {cause}")
@@ -62,4 +72,4 @@ class Clock:
     def observe_optional(self, given: object) -> None:
         """For a cancel or a stock. Only a window uses its time, so only there can it raise `EventError`."""
         if self._window is not None and not spelt.is_unset(given):
-            self.observe([self.seconds(given)])
+            self.observe([self._seconds(given)])

@@ -49,7 +49,7 @@ def _validate(document: object) -> Event:
         fields: dict[str, Any] = vars(model.model_validate(given)) | unread
     except ValidationError as error:
         raise error_messages.about_fields(error) from None
-    if any(limits.too_deep(fields.get(name)) for name in ("params", "forecast")):
+    if any(limits.too_deep(fields[name]) for name in ("params", "forecast") if fields.get(name)):
         raise RecursionError
     fields["meta"] = meta.compact(fields["meta"])
     if "bids" in fields:

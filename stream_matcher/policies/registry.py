@@ -1,5 +1,6 @@
 """Every policy, by problem and name. The first of each problem is its default."""
 
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -28,6 +29,7 @@ def policies_for(problem: Problem) -> list[str]:
     return [name for solved, name in _PATHS if solved == problem]
 
 
+@cache
 def policy_class(problem: Problem, name: str) -> type[Policy[Any]]:
     module, _, attribute = _PATHS[problem, name].rpartition(".")
     found: type[Policy[Any]] = getattr(import_module(f"{__package__}.{module}"), attribute)
