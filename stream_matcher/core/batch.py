@@ -153,7 +153,8 @@ class Batch(msgspec.Struct, gc=False):
     def offer(self, row: int) -> Offer:
         first, end = self.starts[row], self.starts[row + 1]
         bundles = self._bundles[first:end] if self._bundles else self.bundles(first, end)
-        offer = Offer(self.seqs[row], self.keys[row], self.values[first:end].tolist(), bundles)
+        values = [self.values[first]] if end - first == 1 else self.values[first:end].tolist()
+        offer = Offer(self.seqs[row], self.keys[row], values, bundles)
         if first < len(self.items) and self.items[first] is not None:
             offer.items = self.items[first:end]
         if self.quantities and sum(quantities := self.quantities[first:end]) > end - first:

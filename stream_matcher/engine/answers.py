@@ -98,7 +98,7 @@ def duplicate(answer: bytes) -> bytes:
 
 
 def with_meta(answer: bytes, meta: msgspec.Raw) -> bytes:
-    joined = b'%b,"meta":%b}' % (answer[:-1], meta)
+    joined = b"".join((answer[:-1], b',"meta":', meta, b"}"))
     if not isinstance(answer, Refusal):
         return joined
     refusal = Refusal(joined)

@@ -99,9 +99,10 @@ def _decide(
     reasons, log = decisions.reasons, instance.award_log
     instance.answer_log.record(arrivals.fingerprints[first_row : first_row + len(reasons)], reasons)
     endings += answers.rejections(reasons)
+    all_items, quantities = arrivals.items, arrivals.quantities
     for at, positions in decisions.won.items():
         row, won = first_row + at, []
-        items, quantities = arrivals.items.get(arrivals.places[row]), arrivals.quantities
+        items = all_items.get(arrivals.places[row]) if all_items else None
         for position in positions:
             bundle = batch.bundle(bid := batch.starts[at] + position)
             quantity = quantities[arrivals.bid_starts[row] + position] if quantities else 0

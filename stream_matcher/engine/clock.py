@@ -21,6 +21,7 @@ class Clock:
             self.progress, *time = state.columns.get("_progress") or (0.0,)
             # Journal format 1 has the progress alone.
             self.time = time[0] if time else self._start + self.progress * self._length
+        self._stored = self.time
 
     def observe(self, times: list[float]) -> tuple[list[float], list[float]]:
         """For events in their order: the progress and the time that each is judged by.
@@ -31,7 +32,7 @@ class Clock:
         if self._window is None:
             self._state.replace("_last_time", "d", times[-1:])
             return [0.0] * len(times), times
-        before, shares, moments = self.time, [], []
+        shares, moments = [], []
         for time in times:
             if time <= self.time:
                 progress, time = self.progress, self.time
@@ -39,9 +40,13 @@ class Clock:
                 self.progress, self.time = progress, time
             shares.append(progress)
             moments.append(time)
-        if self.time != before:
-            self._state.replace("_progress", "d", (self.progress, self.time))
         return shares, moments
+
+    def store(self) -> None:
+        """Once a batch: the clock moves with nearly every event."""
+        if self.time > self._stored:
+            self._stored = self.time
+            self._state.replace("_progress", "d", (self.progress, self.time))
 
     @property
     def as_of(self) -> float:

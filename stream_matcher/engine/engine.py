@@ -96,10 +96,10 @@ class Engine:
     def _answer_other(self, event: Any) -> bytes:
         try:
             match event:
-                case PlainOpen():
-                    return self._open(event)
                 case PlainCancel():
                     return market_changes.cancel(self._addressed(event.instance), event)
+                case PlainOpen():
+                    return self._open(event)
                 case PlainStock():
                     instance = self._addressed(event.instance)
                     return market_changes.stock(instance, event, self._limits.arrivals_per_instance)
@@ -165,7 +165,7 @@ class Engine:
         name = instance.name
         self._changes.summaries.append(instance.summary())
         if self._entry_bytes is not None:
-            for payload in journal.encode(instance.state.changes(), self._entry_bytes):
+            for payload in journal.encode(instance.changes(), self._entry_bytes):
                 self._changes.entries.append(Entry(name, self._next_entry[name], payload))
                 self._next_entry[name] += 1
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import logging
 import math
+from array import array
 from collections.abc import Callable
 from itertools import chain
 from operator import neg
@@ -117,6 +118,11 @@ class Instance:
         self.state.replace("_totals", "B", answer)
         self.state.replace(CLOSED, "B", (1,))
         return answer
+
+    def changes(self) -> list[tuple[str, int, array[Any]]]:
+        """For the journal: see `StateStore.changes`."""
+        self.clock.store()
+        return self.state.changes()
 
     def summary(self) -> Summary:
         terms, log = self.terms, self.answer_log

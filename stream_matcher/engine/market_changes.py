@@ -33,11 +33,12 @@ def cancel(instance: Instance, event: PlainCancel) -> bytes:
         raise EventError("instance_closed", "instance: closed, so nothing can be cancelled")
     if not seq:
         raise EventError("unknown_arrival", f"id: no arrival {event.id!r} in this instance")
-    numbers = log.numbers(seq)
-    awards = [award for award in map(log.award, numbers) if award]
-    if len(awards) < len(numbers):
-        raise EventError("cannot_cancel", _UNMARKED)
-    released = [*map(log.as_bid, numbers, awards)]
+    awards, released = [], []
+    for number in log.numbers(seq):
+        if (award := log.award(number)) is None:
+            raise EventError("cannot_cancel", _UNMARKED)
+        awards.append(award)
+        released.append(log.as_bid(number, award))
     if again:
         fee, refund = cancels.fee_and_refund(seq)
         if fee != event.fee:
