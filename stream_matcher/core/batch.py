@@ -71,7 +71,8 @@ class Offer(msgspec.Struct, gc=False):
         if len(scores) > _MOST_SORTED_IN_PYTHON:
             positions = np.fromiter(scores, np.uint64)
             ranks = mix(np.full_like(positions, self.key), positions)
-            order: list[int] = positions[np.lexsort((ranks, [*scores.values()]))[::-1]].tolist()
+            rising = np.lexsort((ranks, np.fromiter(scores.values(), np.float64)))
+            order: list[int] = positions[rising[::-1]].tolist()
             return order
         if len(set(scores.values())) == len(scores):
             return sorted(scores, key=scores.__getitem__, reverse=True)

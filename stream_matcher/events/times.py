@@ -60,7 +60,7 @@ def usual_seconds(given: list[Any]) -> list[float] | None:
         moments = _read_all_rfc3339(msgspec.json.encode(given)) if min(given) > "1" else None
     except (TypeError, ValueError):
         return None
-    return moments and [*map(datetime.timestamp, moments)]
+    return [*map(datetime.timestamp, moments)] if moments else None
 
 
 def _from_text(text: str) -> datetime:

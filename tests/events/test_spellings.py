@@ -8,7 +8,7 @@ import pytest
 from stream_matcher.engine.engine import Engine
 from stream_matcher.events.columns import Columns
 from stream_matcher.events.inbound import EVENTS_IN
-from stream_matcher.events.times import instant
+from stream_matcher.events.times import instant, seconds, usual_seconds
 from tests.streams import answers, arrival, bid, cancel, closing, opening, stock
 
 TEN = "2026-03-01T10:00:00Z"
@@ -135,6 +135,18 @@ def test_a_needed_time_that_is_ambiguous_says_how_to_write_it(time, message):
 )
 def test_every_spelling_of_one_instant_is_that_instant(time):
     assert instant(time) == instant(TEN)
+
+
+def test_times_read_together_are_those_read_alone():
+    usual = ["2026-03-01T10:00:00Z", "2026-03-01T11:00:00.25+01:00", "1999-12-31T23:59:59-05:00"]
+    assert usual_seconds(usual) == [*map(seconds, usual)]
+
+
+@pytest.mark.parametrize(
+    "other", [None, "", 1772359200, "1772359200", "0001-01-01T00:00:00Z", "2026-03-01T10:00:00", "\ud800", {}]
+)
+def test_one_unusual_time_leaves_each_to_be_read_alone(other):
+    assert usual_seconds(["2026-03-01T10:00:00Z", other]) is None
 
 
 def test_meta_comes_back_on_every_answer_and_is_no_part_of_a_retry():
