@@ -68,6 +68,8 @@ class Adaptive(Policy[Params]):
         self._reservoir.add(offer)
         if prior is not None:
             prior.follow(offer, self._reservoir)
+        if self.market.window and offer.progress <= 0:
+            schedule.waiting.add(offer)
         left = schedule.left(seq, offer.progress)
         if schedule.is_due(seq, left) and (prior is None or prior.needs_learner):
             if self.sampling and schedule.is_too_early(seq, left):
@@ -157,6 +159,7 @@ class Adaptive(Policy[Params]):
         if self._trees is not None:
             return self._trees.prices()
         seq, time = self._reservoir.latest()
+        seq = max(seq, self._schedule.waiting.length)
         inventory, progress = (
             self.market.inventory,
             float(progress_at(self.market.window, time)) if seq else 0.0,

@@ -10,6 +10,7 @@ from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.adaptive.demand import Floats
 from stream_matcher.policies.adaptive.reservoir import Reservoir
+from stream_matcher.policies.adaptive.waiting_list import WaitingList
 from stream_matcher.policies.market import Market
 
 
@@ -83,6 +84,7 @@ class Schedule:
         self._state, self._reservoir = state, reservoir
         self._expected = market.expected_arrivals or 0
         self._window = market.window if market.expected_arrivals is None else None
+        self.waiting = WaitingList(market.inventory, state)
         self._least_gap = len(market.capacity) // _SLOTS_PER_ARRIVAL
         units = min(sum(market.capacity), _MOST_UNITS * len(market.capacity))
         self._least_moving_gap = units // _UNITS_PER_ARRIVAL
@@ -96,8 +98,9 @@ class Schedule:
     def left(self, seq: Any, progress: Any) -> Any:
         """The arrivals expected after this one."""
         if self._window:
-            passed = progress + (progress < _LEAST_PROGRESS) * _LEAST_PROGRESS
-            return self._surge * seq * (1 - progress) / passed
+            waiting = self.waiting
+            passed = progress + (waiting.lead or (progress < _LEAST_PROGRESS) * _LEAST_PROGRESS)
+            return self._surge * (seq - waiting.length + waiting.weight) * (1 - progress) / passed
         # A count that has been overrun by so many may well be overrun by as many again.
         return abs(self._expected - seq)
 
@@ -116,12 +119,13 @@ class Schedule:
             self.hasten()
 
     def _recent_surge(self, offer: Offer) -> float:
-        seq, time = self._reservoir.first_since((1 - _RECENT) * offer.seq)
+        count = offer.seq - self.waiting.length
+        seq, time = self._reservoir.first_since(offer.seq - _RECENT * count)
         recent = offer.seq - seq
         if not self._window or math.isnan(time) or recent < _FEWEST_RECENT or offer.progress <= 0:
             return 1
         span = max(1 - progress_at(self._window, time) / offer.progress, _LEAST_PROGRESS)
-        change, chance = math.log(recent / offer.seq / span), _CONVINCING**2 * (1 / recent - 1 / offer.seq)
+        change, chance = math.log(recent / count / span), _CONVINCING**2 * (1 / recent - 1 / count)
         if change**2 <= chance:
             return 1
         return min(math.exp(_PERSISTENCE * (change - chance / change)), _MOST_SURGE)
@@ -169,7 +173,9 @@ class Schedule:
         return left * (self.solved_for + 2) / ((left + 2) * self.solved_for)
 
     def lefts(self, batch: Batch, start: int) -> Floats:
-        """For the rows from `start`, up to the one for which new prices are due."""
+        """For the rows from `start`, up to one that is due new prices or joins the waiting list."""
+        if self._window and batch.progress[start] <= 0:
+            return np.zeros(0)
         rows = slice(start, bisect_left(batch.seqs, self._next_solve, start))
         seqs = np.array(batch.seqs[rows], dtype=np.float64)
         left: Floats = self.left(seqs, np.array(batch.progress[rows]) if self._window else 0)

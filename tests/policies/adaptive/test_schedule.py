@@ -37,6 +37,21 @@ def test_a_steady_rate_loses_nothing_to_that(monkeypatch):
     assert gain_from_the_recent_rate(monkeypatch, timed_sale(1)) > -0.002
 
 
+def sale_with_a_waiting_list(share):
+    """That share of the arrivals come before the window."""
+    first, *arrivals = timed_sale(1)
+    return [
+        first | {"window": {"start": arrivals[int(share * len(arrivals))]["time"], "end": at(1000)}},
+        *arrivals,
+    ]
+
+
+@pytest.mark.parametrize(("share", "least"), [(0.02, 0.98), (0.3, 0.95), (0.7, 0.85)])
+def test_a_waiting_list_is_sold_to_and_not_taken_for_the_rate(share, least):
+    events = sale_with_a_waiting_list(share)
+    assert revenue(events) > least * revenue(timed_sale(1)) > revenue(events, "greedy")
+
+
 def counted_sale(slots, capacity, arrivals, seed=0):
     draws, names = random.Random(seed), [f"s{slot}" for slot in range(slots)]
     events = [opening(dict.fromkeys(names, capacity), policy="adaptive", expected_arrivals=arrivals)]
@@ -77,6 +92,10 @@ def test_plentiful_stock_is_solved_less_often(solves):
     assert len(solves) - scarce < 0.7 * scarce
 
 
-@pytest.mark.parametrize("events", [timed_sale(2), counted_sale(10, 500, 1000)], ids=["rising", "plentiful"])
+@pytest.mark.parametrize(
+    "events",
+    [timed_sale(2), counted_sale(10, 500, 1000), sale_with_a_waiting_list(0.3)],
+    ids=["rising", "plentiful", "waiting list"],
+)
 def test_neither_batches_nor_restores_change_the_schedule(events):
     assert_batches_agree([json.dumps(event).encode() for event in events], seed=1)
