@@ -221,7 +221,10 @@ class BidArrays:
 
     def over_bundle(self, combine: np.ufunc, by_slot: Sequence[float]) -> NDArray[Any]:
         """For each bid, its slots' entries combined, as by `np.minimum`."""
-        entries = np.asarray(by_slot)[self.slots]
+        return self.by_bid(combine, np.asarray(by_slot)[self.slots])
+
+    def by_bid(self, combine: np.ufunc, entries: NDArray[Any]) -> NDArray[Any]:
+        """As `over_bundle`, from an entry for each of `slots`."""
         return entries if self._bundle_starts is None else combine.reduceat(entries, self._bundle_starts)
 
     def best(self, by_bid: NDArray[_Number]) -> NDArray[_Number]:

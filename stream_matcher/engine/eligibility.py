@@ -1,9 +1,12 @@
 """Which bids may win at all. A policy sees no others, so it learns only from bids that it may accept."""
 
 import math
+from array import array
 from bisect import bisect_right
 from itertools import compress, count, pairwise
-from operator import eq, ge, sub
+from operator import eq, sub
+
+import numpy as np
 
 from stream_matcher.core.batch import Batch
 from stream_matcher.core.inventory import Inventory
@@ -16,7 +19,7 @@ _SUM_ROUNDING = 1 - 1e-15
 class Eligibility:
     def __init__(self, reserves: list[float] | None, inventory: Inventory) -> None:
         self._inventory = inventory
-        self._reserves = reserves
+        self._reserves = None if reserves is None else array("d", reserves)
 
     def judge(self, batch: Batch) -> tuple[list[bool] | None, dict[int, Reason]]:
         """Whether each bid may win, and by row the reason of each arrival that has none that may.
@@ -50,20 +53,19 @@ class Eligibility:
         rows = zip(batch.times, pairwise(batch.starts), strict=True)
         return [time < expires for time, (first, end) in rows for expires in firsts[first:end]]
 
-    def _meet_reserves(self, batch: Batch, reserves: list[float]) -> list[bool]:
+    def _meet_reserves(self, batch: Batch, reserves: "array[float]") -> list[bool]:
         """A reserve is for one unit. A slot that was added later has none."""
-        reserves += [0.0] * (len(self._inventory.capacity) - len(reserves))
+        reserves.extend([0.0] * (len(self._inventory.capacity) - len(reserves)))
         if not batch.sizes:
-            least = [*map(reserves.__getitem__, batch.slots)]
+            least = np.asarray(reserves)[np.asarray(batch.slots)]
         else:
-            least = [
-                math.fsum([reserves[slot] for slot in bundle]) * (_SUM_ROUNDING if bundle[1:] else 1)
-                for bundle in batch.bundles()
-            ]
-        for position, quantity in enumerate(batch.quantities):
-            if quantity > 1:
-                least[position] *= quantity * _SUM_ROUNDING
-        return [*map(ge, batch.values, least)]
+            least = np.array([math.fsum([reserves[slot] for slot in bundle]) for bundle in batch.bundles()])
+            least[np.array(batch.sizes) > 1] *= _SUM_ROUNDING
+        if batch.quantities:
+            quantities = np.array(batch.quantities)
+            least *= np.where(quantities > 1, quantities * _SUM_ROUNDING, 1)
+        passed: list[bool] = (np.asarray(batch.values) >= least).tolist()
+        return passed
 
 
 def _narrow(

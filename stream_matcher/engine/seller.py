@@ -84,7 +84,7 @@ class Seller:
         return decisions
 
     def _decide(self, batch: Batch) -> Decisions:
-        """The policy rejects what it can in bulk, and decides the others one by one."""
+        """The policy judges what it can in bulk, and decides the others one by one."""
         decisions, policy, count = Decisions(), self.policy, len(batch.keys)
         reasons = decisions.reasons
         try:
@@ -92,35 +92,39 @@ class Seller:
                 rest = count - start
                 pays = rest >= _FEWEST_SAMPLED and (rest >= _FEWEST_SCREENED or policy.sampling)
                 screened = policy.screen(batch, start) if pays else None
-                for row, reason in enumerate(screened or [None] * rest, start):
-                    if reason is None:
-                        offer = batch.offer(row)
-                        verdict = policy.decide(offer)
-                        outcome = verdict if isinstance(verdict, str) else self._award(offer, verdict)
-                        if isinstance(outcome, list):
-                            reason, decisions.won[row] = "accepted", outcome
-                        elif (reason := outcome) not in _REJECTIONS:
-                            raise ValueError(f"{reason!r} is no reason to reject an arrival")
-                    reasons.append(reason)
+                for row, verdict in enumerate(screened or [None] * rest, start):
+                    if verdict is None:
+                        verdict = policy.decide(batch.offer(row))
+                        if isinstance(verdict, str) and verdict not in _REJECTIONS:
+                            raise ValueError(f"{verdict!r} is no reason to reject an arrival")
+                    if isinstance(verdict, str):
+                        reasons.append(verdict)
+                    elif isinstance(outcome := self._award(batch, row, verdict), str):
+                        reasons.append(outcome)
+                    else:
+                        reasons.append("accepted")
+                        decisions.won[row] = outcome
         except MemoryError:
             raise  # The machine's fault, not the policy's: another try may well succeed.
         except Exception as error:
             decisions.failure = error
         return decisions
 
-    def _award(self, offer: Offer, chosen: Sequence[int]) -> Reason | list[int]:
+    def _award(self, batch: Batch, row: int, chosen: Sequence[int]) -> Reason | list[int]:
         if not len(chosen):
             return "not_selected"
+        first, end = batch.starts[row], batch.starts[row + 1]
         for position in chosen:
-            if not 0 <= position < len(offer.values):
+            if not 0 <= position < end - first:
                 raise IndexError("the policy chose a bid that was not made")
-        inventory, items, quantities = self.inventory, offer.items, offer.quantities
+        inventory, quantities = self.inventory, batch.quantities
+        items = batch.items if first < len(batch.items) and batch.items[first] is not None else None
         won: dict[int, int] = {}
         for position in chosen:
-            bundle, quantity = offer.bundles[position], quantities[position] if quantities else 1
-            if (items is None or items[position] not in won) and inventory.fits(bundle, quantity):
+            bundle, quantity = batch.bundle(bid := first + position), quantities[bid] if quantities else 1
+            if (items is None or items[bid] not in won) and inventory.fits(bundle, quantity):
                 inventory.take(bundle, quantity)
                 if items is None:
                     return [position]
-                won[items[position]] = position
+                won[items[bid]] = position
         return sorted(won.values()) or inventory.refusal

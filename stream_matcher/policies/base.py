@@ -21,9 +21,9 @@ Verdict = Reason | Sequence[int]
 _SCREENED = np.array([None, "slot_taken", "below_price"], dtype=object)
 
 
-def screening(below_price: NDArray[np.bool_], slot_taken: NDArray[np.bool_]) -> list[Reason | None]:
+def screening(below_price: NDArray[np.bool_], slot_taken: NDArray[np.bool_]) -> list[Verdict | None]:
     """What `Policy.screen` returns, from two flags for each arrival. The first outranks the second."""
-    reasons: list[Reason | None] = _SCREENED[np.where(below_price, 2, slot_taken)].tolist()
+    reasons: list[Verdict | None] = _SCREENED[np.where(below_price, 2, slot_taken)].tolist()
     return reasons
 
 
@@ -58,8 +58,8 @@ class Policy(ABC, Generic[ParamsT]):
         The engine awards only those of the chosen bids that still fit, one an item.
         """
 
-    def screen(self, batch: Batch, start: int) -> list[Reason | None]:
-        """For speed only: reject in bulk, from row `start`, what `decide` would reject whatever is sold.
+    def screen(self, batch: Batch, start: int) -> Sequence[Verdict | None]:
+        """For speed only: from row `start`, the verdicts that `decide` would give whatever else is sold.
 
         `decide` is then called for the others, which get None. The outcome must not depend on this.
         The list may stop short, and the rest are then screened anew. If empty, it leaves them all.

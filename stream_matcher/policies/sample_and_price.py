@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 
 from stream_matcher.core.batch import Batch, BidArrays, Offer
-from stream_matcher.events.vocabulary import Reason
-from stream_matcher.policies.base import screening
+from stream_matcher.policies.base import Verdict, screening
 from stream_matcher.policies.limits import check_group_size
 from stream_matcher.policies.params import Params, bounded
 from stream_matcher.policies.sample_pricing import SamplePricing
@@ -53,7 +52,7 @@ class SampleAndPrice(SamplePricing[SampleAndPriceParams]):
         if self.params.pricing == "optimal":
             check_group_size(offer, "optimal pricing")
 
-    def screen(self, batch: Batch, start: int) -> list[Reason | None]:
+    def screen(self, batch: Batch, start: int) -> list[Verdict | None]:
         if self._sample is None:
             return self._screen_by_price(batch.part(start, len(batch)))
         end = self._cutoff.end_in(batch)
@@ -62,7 +61,7 @@ class SampleAndPrice(SamplePricing[SampleAndPriceParams]):
         self._sample.add_all(batch.part(start, end))
         return ["sampling"] * (end - start)
 
-    def _screen_by_price(self, batch: Batch) -> list[Reason | None]:
+    def _screen_by_price(self, batch: Batch) -> list[Verdict | None]:
         """Left to `decide` are a bid of just its price, one past a slot's capacity, and one whose units may
         have several prices. `floor` is the least of those.
         """

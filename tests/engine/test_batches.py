@@ -204,7 +204,7 @@ def test_cancels_keep_their_places_in_a_batch(failing, oddness, monkeypatch):
     if failing == "decide":
         monkeypatch.setattr(Greedy, "decide", lambda self, offer: [0] if offer.seq != 60 else 1 / 0)
     elif failing == "cancelled":
-        monkeypatch.setattr(Greedy, "cancelled", lambda self, seq, awards, now: seq < 60 or 1 / 0)
+        monkeypatch.setattr(Greedy, "cancelled", lambda self, seq, awards: seq < 60 or 1 / 0)
     window = {"expected_arrivals": None, "window": {"start": at(0), "end": at(700)}}
     for seed in range(3):
         assert_batches_agree(with_cancels(interleaved("greedy", seed, oddness=oddness, **window), seed), seed)

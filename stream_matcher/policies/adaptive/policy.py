@@ -10,18 +10,19 @@ from stream_matcher.core.award import Award
 from stream_matcher.core.batch import Batch, Offer
 from stream_matcher.core.inventory import ForestInventory
 from stream_matcher.core.state import StateStore
-from stream_matcher.events.vocabulary import EventError, Reason
+from stream_matcher.events.vocabulary import EventError
 from stream_matcher.policies.adaptive.learner import Learner
 from stream_matcher.policies.adaptive.prior.prior import Prior
 from stream_matcher.policies.adaptive.reservoir import Reservoir
 from stream_matcher.policies.adaptive.schedule import progress_at
-from stream_matcher.policies.adaptive.screen import sure_rejections
+from stream_matcher.policies.adaptive.screen import sure_verdicts
 from stream_matcher.policies.adaptive.trees import TreePrices
 from stream_matcher.policies.base import Policy, Verdict
 from stream_matcher.policies.market import Market
 from stream_matcher.policies.params import Params
 
-_FEWEST_SCREENED = 32
+# The more arrivals are screened at once, the more they may take from each other, and the less is sure.
+_FEWEST_SCREENED, _MOST_SCREENED = 32, 1024
 
 
 class Adaptive(Policy[Params]):
@@ -58,8 +59,6 @@ class Adaptive(Policy[Params]):
         self._schedule, self._list = learner.schedule, learner.price_list
         self._trees = TreePrices(inventory, self._list) if isinstance(inventory, ForestInventory) else None
         self._restocked = True
-        self._may_win: dict[int, list[int]] = {}
-        """By `seq`: the only bids worth pricing, as the last screening found."""
 
     def decide(self, offer: Offer) -> Verdict:
         schedule, prior, seq = self._schedule, self._prior, offer.seq
@@ -87,8 +86,8 @@ class Adaptive(Policy[Params]):
         in_stock, crowding, quantities = self.market.inventory.left, self._learner.crowding, offer.quantities
         cost, prior = self._list.cost, self._prior
         surpluses: dict[int, float] = {}
-        for position in self._may_win.pop(offer.seq, None) or range(len(offer.bundles)):
-            bundle, quantity = offer.bundles[position], quantities[position] if quantities else 1
+        for position, bundle in enumerate(offer.bundles):
+            quantity = quantities[position] if quantities else 1
             for slot in bundle:
                 if in_stock[slot] < quantity:
                     break
@@ -113,18 +112,17 @@ class Adaptive(Policy[Params]):
             return ranked[:1]
         return offer.highest_first(surpluses)
 
-    def screen(self, batch: Batch, start: int) -> list[Reason | None]:
+    def screen(self, batch: Batch, start: int) -> list[Verdict | None]:
         if self._prior is not None or self._trees is not None:
             return []
-        lefts = self._schedule.lefts(batch, start)
+        lefts = self._schedule.lefts(batch, start, start + _MOST_SCREENED)
         if len(lefts) < _FEWEST_SCREENED:
             return [None] * min(len(batch) - start, _FEWEST_SCREENED)
         batch = batch.part(start, start + len(lefts))
         if self._restocked:
             self._note_births(batch.seqs[0])
         self._reservoir.add_all(batch, self.market.max_bundle)
-        reasons, self._may_win = sure_rejections(batch, lefts, self._learner, self.market.inventory)
-        return reasons
+        return sure_verdicts(batch, lefts, self._learner, self.market.inventory)
 
     def _note_births(self, seq: int) -> None:
         self._learner.live_slots.note_births(seq)

@@ -104,8 +104,10 @@ class PriceList:
                     cost += price
         return cost
 
-    def costs(self, slots: Ints, quantities: Floats | float, shares: Floats, times: Floats) -> Floats:
-        """As `cost`, for many single slots at once. The last digits may differ."""
+    def costs(
+        self, slots: Ints, quantities: Floats | float, shares: Floats, times: Floats, gone: Floats | float = 0
+    ) -> Floats:
+        """As `cost`, for many single slots at once, after `gone` more units. The last digits may differ."""
         rows = self.rows(slots)
         if not self.moving:
             return np.asarray(self.prices)[rows]
@@ -120,7 +122,7 @@ class PriceList:
                         np.inf,
                     ),
                 )
-        units = np.maximum(np.asarray(inventory.left)[slots] - (quantities - self._lot) / 2, self._lot)
+        units = np.maximum(np.asarray(inventory.left)[slots] - gone - (quantities - self._lot) / 2, self._lot)
         change = np.log(np.maximum(shares, _TINY) / (units + motion.cushion[rows]))
         prices: Floats = np.maximum(self._bases[rows] + motion.excess[rows] * change, 0) * (shares > 0)
         return prices

@@ -172,11 +172,11 @@ class Schedule:
         """
         return left * (self.solved_for + 2) / ((left + 2) * self.solved_for)
 
-    def lefts(self, batch: Batch, start: int) -> Floats:
-        """For the rows from `start`, up to one that is due new prices or joins the waiting list."""
+    def lefts(self, batch: Batch, start: int, stop: int) -> Floats:
+        """For these rows, up to one that is due new prices or joins the waiting list."""
         if self._window and batch.progress[start] <= 0:
             return np.zeros(0)
-        rows = slice(start, bisect_left(batch.seqs, self._next_solve, start))
+        rows = slice(start, min(stop, bisect_left(batch.seqs, self._next_solve, start)))
         seqs = np.array(batch.seqs[rows], dtype=np.float64)
         left: Floats = self.left(seqs, np.array(batch.progress[rows]) if self._window else 0)
         return left[~np.logical_or.accumulate(self.is_due(seqs, left))]

@@ -1,5 +1,7 @@
 """The arrivals that came before a window, or just as it opened. They tell nothing of the rate within it."""
 
+from collections.abc import Sequence
+
 from stream_matcher.core.batch import Offer
 from stream_matcher.core.inventory import Inventory
 from stream_matcher.core.state import StateStore
@@ -14,7 +16,8 @@ class WaitingList:
 
     def __init__(self, inventory: Inventory, state: StateStore) -> None:
         self._inventory, self._state = inventory, state
-        length, self._units, self.weight, self.lead = state.columns.get("waiting") or (0, 0, 0, 0)
+        stored: Sequence[float] = state.columns.get("waiting") or (0, 0, 0, 0)
+        length, self._units, self.weight, self.lead = stored
         self.length = int(length)
 
     def add(self, offer: Offer) -> None:
