@@ -11,7 +11,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple, Self
 
 from stream_matcher.core.batch import Offer
-from stream_matcher.policies.adaptive.demand import Floats
+from stream_matcher.policies.adaptive.demand import Floats, dot
 from stream_matcher.policies.adaptive.future import Future
 
 # All three are fitted. They hold in full for slots of one unit.
@@ -39,7 +39,7 @@ class Crowding(NamedTuple):
     def levelled(self, prices: Floats, stock: Floats) -> Floats:
         if not self.overlapping:
             return prices
-        mean = (stock > 0) * (prices @ stock / stock.sum())
+        mean = (stock > 0) * (dot(prices, stock) / stock.sum())
         levelled: Floats = prices + _LEVELLING * self.overlapping * (mean - prices)
         return levelled
 

@@ -25,6 +25,11 @@ def run_starts(labels: Ints) -> Ints:
     return np.concatenate(([True], labels[1:] != labels[:-1])).nonzero()[0]
 
 
+def dot(first: NDArray[Any], second: NDArray[Any]) -> Any:
+    """`first @ second`, for a vector `second`. BLAS would round a long sum by the number of its threads."""
+    return np.add.reduce(first * second, axis=-1)
+
+
 def entries(column: array[Any], places: Ints) -> Floats:
     """Some of a long column, which is not copied."""
     found: Floats = np.asarray(column)[places].astype(np.float64)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_matcher.policies.adaptive.demand import Demand, Floats
+from stream_matcher.policies.adaptive.demand import Demand, Floats, dot
 
 _MOST_LEADS = 6
 _CLAIMS_A_LEAD = 30
@@ -58,8 +58,8 @@ class Exposure:
         # One made-up claim at the mean rate covers a lead that has hardly been watched.
         mean_wait = max(spent.sum(), 1e-9) / claims.sum()
         rates = (claims + 1) / (spent + mean_wait)
-        observed = watched @ rates + 1e-9
-        to_come = _time_at_leads(np.full(len(ends), now), ends, expires, edges) @ rates / kept
+        observed = dot(watched, rates) + 1e-9
+        to_come = dot(_time_at_leads(np.full(len(ends), now), ends, expires, edges), rates) / kept
         return cls(observed / observed.mean(), to_come / observed.mean())
 
     @classmethod
@@ -89,7 +89,9 @@ class Exposure:
 
     def recurrences(self, popularity: Floats) -> tuple[Floats, float]:
         """How often each claim of the sample is expected again: by slot, and over all."""
-        return self.to_come / self.observed, float(popularity @ self.to_come / (popularity @ self.observed))
+        return self.to_come / self.observed, float(
+            dot(popularity, self.to_come) / dot(popularity, self.observed)
+        )
 
     def coming(self, popularity: Floats) -> Floats:
         """Each slot's share of the claims to come."""

@@ -9,7 +9,7 @@ from stream_matcher.core.batch import Offer
 from stream_matcher.core.inventory import ForestInventory
 from stream_matcher.core.state import StateStore
 from stream_matcher.policies.adaptive.crowding import Crowding
-from stream_matcher.policies.adaptive.demand import Floats, Ints, in_lots
+from stream_matcher.policies.adaptive.demand import Floats, Ints, dot, in_lots
 from stream_matcher.policies.adaptive.drift import future_values
 from stream_matcher.policies.adaptive.future import Future, imagine
 from stream_matcher.policies.adaptive.live_slots import LiveSlots, Scene
@@ -139,7 +139,8 @@ def _rounds(future: Future, moving: bool, warm: bool, drifting: bool) -> int:
 def _is_plentiful(solution: Solution, stock: Floats) -> bool:
     prices, _, demand, excess = solution
     return bool(
-        0 < demand.sum() < _PLENTY_LOAD * stock.sum() and prices @ demand < _PLENTY_PRICE * (excess @ demand)
+        0 < demand.sum() < _PLENTY_LOAD * stock.sum()
+        and dot(prices, demand) < _PLENTY_PRICE * dot(excess, demand)
     )
 
 

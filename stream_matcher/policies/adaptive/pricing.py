@@ -17,7 +17,7 @@ import numpy as np
 from numpy.random import RandomState
 
 from stream_matcher.policies.adaptive.curve import Curve, CurveBuilder
-from stream_matcher.policies.adaptive.demand import Floats, best_alternative
+from stream_matcher.policies.adaptive.demand import Floats, best_alternative, dot
 from stream_matcher.policies.adaptive.future import Future
 
 _AVAILABILITY_STEP = 0.9
@@ -80,11 +80,11 @@ def settle(
 
 def _leap(move: Floats, asked: Floats, selling: Floats, substitution: float) -> Floats | float:
     """Each slot moves as if its alternatives stood still. Where all move alike, they must move further."""
-    if not (total := asked @ selling):
+    if not (total := dot(asked, selling)):
         return 0
-    scarce = selling @ (asked > 0) / selling.sum()
+    scarce = dot(selling, asked > 0) / selling.sum()
     further: Floats = asked * (
-        _LEAP * min(substitution, _MOST_SUBSTITUTION) * scarce * (move @ selling) / total
+        _LEAP * min(substitution, _MOST_SUBSTITUTION) * scarce * dot(move, selling) / total
     )
     return further
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints
+from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints, dot
 
 # A slot's own bids and the pool count alike once it has this many: few where slots are seen to
 # differ in level, many where they look alike.
@@ -63,7 +63,7 @@ def estimate_traits(past: Demand, observed: Floats, depth: float) -> tuple[Trait
     mean = counts.mean()
     weights = (counts + made_up) / (1 + (observed - 1) * mean / (mean + made_up))
     popularity = weights / weights.sum()
-    expected = popularity * observed / (popularity @ observed) * len(named)
+    expected = popularity * observed / dot(popularity, observed) * len(named)
 
     prior = _level_prior(named, worth, counts)
     totals = np.bincount(named, worth, slots) + prior

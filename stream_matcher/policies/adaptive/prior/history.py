@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import PCG64, RandomState
 from numpy.typing import NDArray
 
-from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints, run_starts
+from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints, dot, run_starts
 from stream_matcher.policies.adaptive.prior.forecast import Forecast
 
 PERIODS = 24
@@ -89,7 +89,7 @@ class History:
         later = self.times > ((edges[1:] + edges[:-1]) / 2)[self.periods]
         cells, size = self.sales * PERIODS + self.periods, self.sale_count * PERIODS
         gaps, counts = np.bincount(cells, 2.0 * later - 1, size), np.bincount(cells, minlength=size)
-        return 1 + max(float(gaps @ gaps / counts.sum()) - 1, 0) / self.share_kept
+        return 1 + max(float(dot(gaps, gaps) / counts.sum()) - 1, 0) / self.share_kept
 
     def _levels(self) -> tuple[Floats, Floats]:
         """By slot: the typical value of a unit, and a value that no price needs to reach."""
@@ -109,7 +109,7 @@ class History:
         factors: Floats = np.exp(shrunk - logs)
         # As much demand will go to slots that had none as went to those that had one bid (Good and Turing).
         total = max(self.claims.sum() - np.count_nonzero(self.claims == 1), 1)
-        factors *= total / (factors @ self.claims) * self.sale_count / offered
+        factors *= total / dot(factors, self.claims) * self.sale_count / offered
         return factors
 
     def _shrunk(self, estimates: Floats, noise: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_matcher.policies.adaptive.demand import Floats
+from stream_matcher.policies.adaptive.demand import Floats, dot
 from stream_matcher.policies.adaptive.prior.evidence import CHANGES, USUAL_CHANGE, Seen, believed, trust
 from stream_matcher.policies.adaptive.prior.history import PERIODS, History
 
@@ -41,7 +41,7 @@ def pace_of(history: History, seen: Seen) -> Pace:
         np.bincount(seen.periods[seen.firsts], ~seen.cancelled[seen.firsts], periods) / seen.share_kept
     )
     likeness = _likeness(by_sale, actual)
-    expected, totals = likeness @ by_sale, np.bincount(history.sales) / history.share_kept
+    expected, totals = dot(by_sale.T, likeness), np.bincount(history.sales) / history.share_kept
     factor = _factor(history, totals, expected, actual)
     # The widest gap at any time so far: a sale that was far behind and then caught up has another shape.
     cushion = _CUSHION * totals.mean() + 10

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints
+from stream_matcher.policies.adaptive.demand import Demand, Floats, Ints, dot
 from stream_matcher.policies.adaptive.prior.evidence import Seen, trust
 from stream_matcher.policies.adaptive.prior.history import PERIODS, History
 
@@ -47,12 +47,12 @@ def trust_in_slots(history: History, seen: Seen) -> float:
     then = counts(history.periods[past.arrivals], past, int(past.arrivals.searchsorted(passed)))
     ours = counts(seen.periods, seen.bids, len(seen.bids))
     # Leaving out each claim's pairing with itself takes out the noise of small counts.
-    pairs = math.sqrt((then @ (then - 1)) * (ours @ (ours - 1)))
+    pairs = math.sqrt(dot(then, then - 1) * dot(ours, ours - 1))
     if pairs < _FEWEST_PAIRS:
         return 1.0
     arrivals = min(len(seen.firsts) / seen.share_kept, passed / history.share_kept)
     evidence = arrivals / (arrivals + 10 + _CUSHION * history.mean_arrivals / history.sale_count)
-    return trust((1 - float(then @ ours) / pairs) * evidence, _SLOTS_OFF)
+    return trust((1 - float(dot(then, ours)) / pairs) * evidence, _SLOTS_OFF)
 
 
 def trust_in_timing(history: History, seen: Seen) -> float:
