@@ -135,6 +135,11 @@ class Batch(msgspec.Struct, gc=False):
         if items:
             self.items += [None] * (self.starts[row] - len(self.items)) + items
 
+    def items_of(self, row: int) -> list[int] | None:
+        """As an `Offer` has them."""
+        items = self.items[self.starts[row] : self.starts[row + 1]]
+        return items if items and items[0] is not None else None
+
     def quantity(self, bid: int) -> int:
         return self.quantities[bid] if self.quantities else 1
 
@@ -156,8 +161,8 @@ class Batch(msgspec.Struct, gc=False):
         bundles = self._bundles[first:end] if self._bundles else self.bundles(first, end)
         values = [self.values[first]] if end - first == 1 else self.values[first:end].tolist()
         offer = Offer(self.seqs[row], self.keys[row], values, bundles)
-        if first < len(self.items) and self.items[first] is not None:
-            offer.items = self.items[first:end]
+        if self.items:
+            offer.items = self.items_of(row)
         if self.quantities and sum(quantities := self.quantities[first:end]) > end - first:
             offer.quantities = quantities
         if self.progress:

@@ -112,7 +112,7 @@ class Instance:
             return answers.duplicate(self.state.columns["_totals"].tobytes())
         self._move("close")
         self._drop_policy()
-        self.clock.store()
+        self.clock.store()  # Before `CLOSED`, and for the archive of an engine that keeps no journal.
         log = self.answer_log
         revenue = math.fsum(chain(self.award_log.values, map(neg, self.cancel_log.refunds)))
         answer = answers.closed(self.name, len(log), log.accepted, max(0.0, revenue))

@@ -117,14 +117,13 @@ class Seller:
         for position in chosen:
             if not 0 <= position < end - first:
                 raise IndexError("the policy chose a bid that was not made")
-        inventory, quantities = self.inventory, batch.quantities
-        items = batch.items if first < len(batch.items) and batch.items[first] is not None else None
+        inventory, items = self.inventory, batch.items_of(row) if batch.items else None
         won: dict[int, int] = {}
         for position in chosen:
-            bundle, quantity = batch.bundle(bid := first + position), quantities[bid] if quantities else 1
-            if (items is None or items[bid] not in won) and inventory.fits(bundle, quantity):
+            bundle, quantity = batch.bundle(first + position), batch.quantity(first + position)
+            if (items is None or items[position] not in won) and inventory.fits(bundle, quantity):
                 inventory.take(bundle, quantity)
                 if items is None:
                     return [position]
-                won[items[bid]] = position
+                won[items[position]] = position
         return sorted(won.values()) or inventory.refusal

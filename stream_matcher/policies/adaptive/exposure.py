@@ -89,9 +89,8 @@ class Exposure:
 
     def recurrences(self, popularity: Floats) -> tuple[Floats, float]:
         """How often each claim of the sample is expected again: by slot, and over all."""
-        return self.to_come / self.observed, float(
-            dot(popularity, self.to_come) / dot(popularity, self.observed)
-        )
+        overall = dot(popularity, self.to_come) / dot(popularity, self.observed)
+        return self.to_come / self.observed, float(overall)
 
     def coming(self, popularity: Floats) -> Floats:
         """Each slot's share of the claims to come."""

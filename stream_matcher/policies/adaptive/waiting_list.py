@@ -16,14 +16,17 @@ class WaitingList:
 
     def __init__(self, inventory: Inventory, state: StateStore) -> None:
         self._inventory, self._state = inventory, state
-        stored: Sequence[float] = state.columns.get("waiting") or (0, 0, 0, 0)
-        length, self._units, self.weight, self.lead = stored
+        stored: Sequence[float] = state.columns.get("waiting") or (0, 0, 0)
+        length, self._units, self.lead = stored
         self.length = int(length)
+
+    @property
+    def weight(self) -> int:
+        return min(self.length, _MOST_WEIGHT)
 
     def add(self, offer: Offer) -> None:
         self.length = offer.seq
         self._units += len(offer.bundles[0]) * offer.quantity(0)
         guess = self.length * max(_TIMES_THE_STOCK * self._inventory.total / self._units, _TIMES_THE_LIST)
-        self.weight = min(self.length, _MOST_WEIGHT)
         self.lead = self.weight / guess
-        self._state.replace("waiting", "d", (self.length, self._units, self.weight, self.lead))
+        self._state.replace("waiting", "d", (self.length, self._units, self.lead))
